@@ -1,0 +1,53 @@
+"""Move a robotic hand by imagining a movement.
+
+The names here are the whole public API, for programs and plugins alike. Each is imported on
+first use, so that the live loop never loads the training libraries.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bcictl.channels import channel_key as channel_key
+    from bcictl.channels import find_channels as find_channels
+    from bcictl.contracts.hand import FINGERS as FINGERS
+    from bcictl.contracts.hand import Gesture as Gesture
+    from bcictl.contracts.hand import Hand as Hand
+    from bcictl.contracts.hand import HandStatus as HandStatus
+    from bcictl.contracts.reader import Reader as Reader
+    from bcictl.contracts.reader import ReadHints as ReadHints
+    from bcictl.contracts.source import Chunk as Chunk
+    from bcictl.contracts.source import Source as Source
+    from bcictl.contracts.source import StreamInfo as StreamInfo
+    from bcictl.errors import BcictlError as BcictlError
+    from bcictl.errors import InputError as InputError
+    from bcictl.hookspecs import hookimpl as hookimpl
+    from bcictl.reading import read as read
+    from bcictl.recording import IGNORE as IGNORE
+    from bcictl.recording import REST as REST
+    from bcictl.recording import Array as Array
+    from bcictl.recording import Event as Event
+    from bcictl.recording import Recording as Recording
+
+_EXPORTS = {
+    "channels": ("channel_key", "find_channels"),
+    "contracts.hand": ("FINGERS", "Gesture", "Hand", "HandStatus"),
+    "contracts.reader": ("ReadHints", "Reader"),
+    "contracts.source": ("Chunk", "Source", "StreamInfo"),
+    "errors": ("BcictlError", "InputError"),
+    "hookspecs": ("hookimpl",),
+    "reading": ("read",),
+    "recording": ("IGNORE", "REST", "Array", "Event", "Recording"),
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+
+if not TYPE_CHECKING:
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'bcictl' has no attribute '{name}'")
+        return getattr(importlib.import_module(f"bcictl.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,1 @@
+"""What a plugin of each kind must do. `bcictl` exports all of it."""

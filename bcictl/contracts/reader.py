@@ -1,0 +1,26 @@
+"""The contract of an acquisition plugin that reads files."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+
+from bcictl.recording import Recording
+
+
+@dataclass(frozen=True)
+class ReadHints:
+    """What the user said about a file that may not say it itself."""
+
+    rate_hz: float | None = None
+
+
+class Reader(ABC):
+    """Reads one family of file formats. Import heavy libraries inside `read`."""
+
+    @abstractmethod
+    def recognises(self, path: Path, head: bytes) -> bool:
+        """Whether this file is ours, judged by its name and its first 64 KiB."""
+
+    @abstractmethod
+    def read(self, path: Path, hints: ReadHints) -> Recording:
+        """The whole file, or an `InputError` that says why not. Never a part of it."""

@@ -1,0 +1,57 @@
+"""The contract of an acquisition plugin that streams EEG."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from bcictl.recording import Array, Event
+
+
+@dataclass(frozen=True)
+class StreamInfo:
+    """The channels and rate of a stream."""
+
+    channels: tuple[str, ...]
+    rate_hz: float
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """The next samples of a stream, as channels × samples in microvolts. It may hold none."""
+
+    samples: Array
+    events: tuple[Event, ...] = ()
+    """Timed from the stream's first sample, by sample count, lost samples included."""
+    lost: int = 0
+    """How many samples went missing just before these."""
+    fault: str = ""
+    """Why no signal is coming, while the source knows of a reason."""
+
+
+class Source(ABC):
+    """A stream of EEG.
+
+    The constructor's first parameter takes the argument of `name:argument`. Its keyword-only
+    parameters are the options of `[source.name]` in the settings file.
+    """
+
+    live: ClassVar[bool] = True
+    """False if samples are made on demand. The host then sets the pace, by `--speed`."""
+
+    @abstractmethod
+    def open(self, wanted: StreamInfo | None) -> StreamInfo:
+        """Start the stream and describe it. A source that can choose should give `wanted`."""
+
+    @abstractmethod
+    def read(self) -> Chunk | None:
+        """What came since the last call, or None once the stream has ended for good.
+
+        Wait 50 ms at most, since the hand's heartbeat waits too. A source that is not live
+        gives at most 0.1 s of signal a call.
+        """
+
+    def cue(self, label: str) -> None:  # noqa: B027
+        """The person is now asked to imagine `label`. Only a simulated person needs telling."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release the device. Also called after `open` failed."""

@@ -1,0 +1,74 @@
+"""Read and write users' files, with errors that name the cause."""
+
+import codecs
+import contextlib
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from bcictl.errors import BcictlError, InputError
+
+# UTF-32 first: its little-endian mark starts with UTF-16's.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, most: int = -1) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(most)
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check the name and the folder.") from None
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder. Name a file in it.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def text_encoding(head: bytes) -> str:
+    """The Unicode encoding that a text file's first bytes show; UTF-8 when they show none."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head[:2].count(0) == 1 and head[:64].count(0) >= len(head[:64]) // 3:
+        return "utf-16-be" if head[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
+
+
+def check_writable(path: Path) -> None:
+    """Refuse an output path before the long work that would end in it."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give a file name to write to.")
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {path.parent} does not exist. Create it, or choose another.")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not an ordinary file. Give a file name to write to.")
+    if not os.access(path.resolve().parent, os.W_OK):
+        raise InputError(f"You may not write in {path.parent}. Choose another folder.")
+
+
+@contextlib.contextmanager
+def write_atomically(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is complete and on the disk."""
+    check_writable(path)
+    target = path.resolve()
+    draft = target.with_name(f".bcictl-{secrets.token_hex(6)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise BcictlError(
+            f"Cannot write {path}: {error.strerror}. Nothing was changed; free some space or "
+            "choose another folder."
+        ) from None
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,69 @@
+"""A continuous EEG recording with its events."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bcictl.errors import InputError
+
+Array: TypeAlias = NDArray[Any]
+
+REST = "rest"
+"""The class of no movement."""
+
+IGNORE = "ignore"
+"""Not a class: time with this label is neither learned from nor scored."""
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that happened `onset_s` after the first sample. A marker has no duration."""
+
+    onset_s: float
+    duration_s: float
+    label: str
+
+    @property
+    def end_s(self) -> float:
+        return self.onset_s + self.duration_s
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """EEG channels only, as channels × samples in microvolts. NaN marks missing samples."""
+
+    data: Array = field(repr=False)
+    channels: tuple[str, ...]
+    rate_hz: float
+    events: tuple[Event, ...] = field(default=(), repr=False)
+    name: str = "the recording"
+    event_classes: Mapping[str, str] = field(default_factory=dict)
+    """What a known data set means by its event labels, such as `{"T1": "left"}`."""
+    notes: tuple[str, ...] = ()
+    """What the reader had to assume, to be shown to the user."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "data", np.asarray(self.data, dtype=np.float64))
+        object.__setattr__(self, "channels", tuple(self.channels))
+        object.__setattr__(self, "events", tuple(sorted(self.events, key=lambda e: e.onset_s)))
+        if self.data.ndim != 2 or len(self.data) != len(self.channels):
+            raise InputError(
+                f"{self.name} names {len(self.channels)} channels but its data has the shape "
+                f"{self.data.shape}. Give the data as channels × samples."
+            )
+        if self.data.size == 0:
+            raise InputError(f"{self.name} holds no EEG samples. Record or export it again.")
+        if not (math.isfinite(self.rate_hz) and self.rate_hz > 0):
+            raise InputError(f"{self.name} has a rate of {self.rate_hz} Hz. It must be above 0.")
+
+    @property
+    def samples(self) -> int:
+        return int(self.data.shape[1])
+
+    @property
+    def duration_s(self) -> float:
+        return self.samples / self.rate_hz
