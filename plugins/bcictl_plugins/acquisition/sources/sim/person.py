@@ -1,0 +1,95 @@
+"""A person who imagines movements, by their own script or on cue."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from bcictl import IGNORE, REST, Array, Chunk, Event
+from bcictl_plugins.acquisition.sources.sim.activity import Activity, Draw
+from bcictl_plugins.acquisition.sources.sim.anatomy import MOTOR_AREAS
+from bcictl_plugins.acquisition.sources.sim.response import Response
+
+_LIMBS: dict[str, tuple[str, ...]] = {
+    REST: (),
+    IGNORE: (),
+    "left": ("left hand",),
+    "right": ("right hand",),
+    "feet": ("feet",),
+    "fists": ("left hand", "right hand"),
+    "both": ("left hand", "right hand"),
+}
+_SIDES = ("left", "right")
+
+_FIRST_REST_S = 5.0
+_IMAGERY_S = 4.0
+_REST_S = (4.0, 6.0)
+
+
+class Person:
+    """Turns resting activity into that of someone at work. `skill` is the amplitude lost."""
+
+    def __init__(
+        self, activity: Activity, rate_hz: float, *, seed: int, skill: float, glance: float
+    ) -> None:
+        self._activity, self._rate_hz = activity, rate_hz
+        self._skill, self._glance = skill, glance
+        self._imagery = Response(len(MOTOR_AREAS), rate_hz, delay_s=0.25, rise_s=0.15, fall_s=0.3)
+        self._gaze = Response(len(_SIDES), rate_hz, delay_s=0.2, rise_s=0.1, fall_s=0.1)
+        self._script = _script(seed, rate_hz)
+        self._next_trial: tuple[int, str] | None = next(self._script)
+        self._block, self._used = activity.next_block(), 0
+        self._position = 0
+
+    def cue(self, label: str) -> None:
+        """Imagine this from the next sample on, and never go back to the script."""
+        self._next_trial = None
+        self._imagine(self._position, label)
+
+    def take(self, count: int) -> Chunk:
+        """The next `count` samples."""
+        stop = self._position + count
+        events = []
+        while self._next_trial and self._next_trial[0] < stop:
+            onset, label = self._next_trial
+            self._imagine(onset, label)
+            self._imagine(onset + round(_IMAGERY_S * self._rate_hz), REST)
+            events.append(Event(onset / self._rate_hz, _IMAGERY_S, label))
+            self._next_trial = next(self._script)
+        pieces = [self._take_from_block(count)]
+        while self._position < stop:
+            pieces.append(self._take_from_block(stop - self._position))
+        return Chunk(np.hstack(pieces), tuple(events))
+
+    def _imagine(self, sample: int, label: str) -> None:
+        label = label.casefold()
+        limbs = _LIMBS.get(label, _LIMBS["right"])
+        self._imagery.aim(sample, [self._skill * (limb in limbs) for limb in MOTOR_AREAS])
+        self._gaze.aim(sample, [self._glance * (label == side) for side in _SIDES])
+
+    def _take_from_block(self, most: int) -> Array:
+        if self._used == self._block.resting.shape[1]:
+            self._block, self._used = self._activity.next_block(), 0
+        block, part = self._block, slice(self._used, self._used + most)
+        samples = block.resting[:, part].copy()
+        start, count = self._position, samples.shape[1]
+        self._used += count
+        self._position += count
+        for level, rhythm in zip(
+            self._imagery.advance(start, self._position), block.rhythms, strict=True
+        ):
+            samples -= level * rhythm[:, part]
+        for level, glance in zip(
+            self._gaze.advance(start, self._position), block.glances, strict=True
+        ):
+            samples += level * glance[:, part]
+        return samples
+
+
+def _script(seed: int, rate_hz: float) -> Iterator[tuple[int, str]]:
+    """The first sample and the label of each trial, without end."""
+    random = np.random.default_rng([seed, Draw.SCRIPT])
+    onset_s = _FIRST_REST_S
+    for label in itertools.cycle(("right", "left")):
+        yield round(onset_s * rate_hz), label
+        onset_s += _IMAGERY_S + random.uniform(*_REST_S)
