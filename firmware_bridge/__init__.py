@@ -1,0 +1,27 @@
+"""The wire protocol, the serial link and the virtual hand. The names here are the public API."""
+
+from firmware_bridge.config import Config, Limits
+from firmware_bridge.discovery import PortInfo, find_board, list_ports
+from firmware_bridge.errors import BridgeError, SetupError
+from firmware_bridge.link import Link
+from firmware_bridge.port import Port
+from firmware_bridge.protocol import CLOSED, Cause, Flag, State, Status
+from firmware_bridge.virtual.server import VirtualHand
+
+__all__ = [
+    "CLOSED",
+    "BridgeError",
+    "Cause",
+    "Config",
+    "Flag",
+    "Limits",
+    "Link",
+    "Port",
+    "PortInfo",
+    "SetupError",
+    "State",
+    "Status",
+    "VirtualHand",
+    "find_board",
+    "list_ports",
+]

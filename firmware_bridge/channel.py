@@ -1,0 +1,124 @@
+"""Messages to and from a hand, over a port that may come and go."""
+
+import contextlib
+import time
+
+from firmware_bridge.config import Config
+from firmware_bridge.discovery import PortInfo, find_again, find_board
+from firmware_bridge.errors import SetupError
+from firmware_bridge.framing import Deframer, frame
+from firmware_bridge.port import Port
+from firmware_bridge.protocol import BAUD, CONFIG_HEAD, VERSION, Command, Kind, Status
+
+GREETING_S = 4.0
+"""Opening the port resets an Arduino, and its bootloader runs first."""
+PAUSE_S = 0.002
+_SILENCE_S = 1.0
+_REOPEN_S = 0.5
+_FLASH_IT = "`bcictl hand flash` installs the right firmware."
+
+
+class Channel:
+    """Listens before it speaks: a device that is not our hand is never sent a byte."""
+
+    def __init__(self, name: str | None) -> None:
+        self.name = name or ""
+        self.status: Status | None = None
+        """The newest status; `None` while the hand is not heard."""
+        self.config: Config | None = None
+        self._discovered: PortInfo | None = None
+        self._port: Port | None = None
+        self._deframer = Deframer()
+        self._heard_at = 0.0
+        self._reopen_at: float | None = None
+        self._greeted = False
+        self._bytes_heard = 0
+        self._other_version: int | None = None
+
+    @property
+    def may_speak(self) -> bool:
+        """The port is open, and a hand has been heard on it since."""
+        return self._port is not None and self._greeted
+
+    def open(self) -> Status:
+        if not self.name:
+            self._discovered = find_board()
+            self.name = self._discovered.device
+        self._attach(self.name)
+        give_up_at = time.monotonic() + GREETING_S
+        while self._port and self._other_version is None and time.monotonic() < give_up_at:
+            self.receive()
+            if self.status:
+                return self.status
+            time.sleep(PAUSE_S)
+        problem = self._why_no_greeting()
+        self.close()
+        raise SetupError(problem)
+
+    def close(self) -> None:
+        if self._port:
+            self._port.close()
+        self._port = self.status = self._reopen_at = None
+
+    def receive(self) -> None:
+        """Take in what has arrived, notice a lost hand, and look for it again."""
+        now = time.monotonic()
+        if self._reopen_at is not None and now >= self._reopen_at:
+            self._reopen(now)
+        if not self._port:
+            return
+        try:
+            data = self._port.read()
+        except OSError:
+            self._lose_port()
+            return
+        self._bytes_heard += len(data)
+        for message in self._deframer.feed(data):
+            if status := Status.unpack(message):
+                self.status, self._heard_at, self._greeted = status, now, True
+            elif message.startswith(CONFIG_HEAD):
+                self.config = Config.unpack(message[len(CONFIG_HEAD) :])
+            elif message[0] != VERSION and message[1:2] == bytes([Kind.STATUS]):
+                self._other_version = message[0]
+        if now - self._heard_at > _SILENCE_S:
+            self.status = None
+        # Reopening resets the board and so drops its grip: first give it time to speak.
+        if now - self._heard_at > _SILENCE_S + GREETING_S:
+            self._lose_port()
+
+    def send(self, command: Command) -> None:
+        if self._port and self._greeted:
+            try:
+                self._port.write(frame(command.pack()))
+            except OSError:
+                self._lose_port()
+
+    def _attach(self, name: str) -> None:
+        self._port = Port(name, BAUD)
+        self.name = name
+        self._deframer = Deframer()
+        self._heard_at = time.monotonic()
+        self._reopen_at = self._other_version = None
+        self._greeted = False
+        self._bytes_heard = 0
+
+    def _lose_port(self) -> None:
+        self.close()
+        self._reopen_at = time.monotonic() + _REOPEN_S
+
+    def _reopen(self, now: float) -> None:
+        self._reopen_at = now + _REOPEN_S
+        with contextlib.suppress(SetupError, OSError):
+            if name := find_again(self._discovered) if self._discovered else self.name:
+                self._attach(name)
+
+    def _why_no_greeting(self) -> str:
+        if self._other_version is not None:
+            return (
+                f"The hand on {self.name} speaks protocol version {self._other_version}, "
+                f"and this program version {VERSION}. {_FLASH_IT}"
+            )
+        if not self._port:
+            return f"The port {self.name} went away as it was opened. Check the USB cable."
+        heard = "Something other than the hand" if self._bytes_heard else "Nothing"
+        return f"{heard} answers on {self.name}. If this is the hand's port, {_FLASH_IT}"

@@ -1,0 +1,79 @@
+"""A serial port that is ours alone and never keeps its caller waiting."""
+
+import contextlib
+import errno
+import os
+import sys
+
+import serial
+
+from firmware_bridge.errors import SetupError
+
+_CHUNK = 4096
+_MAX_CHUNKS = 32
+_WRITE_TIMEOUT_S = 0.005
+
+if sys.platform == "win32":
+    _PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError)
+else:
+    import termios
+
+    _PORT_ERRORS = (OSError, ValueError, termios.error)
+
+
+class Port:
+    """A device, or `socket://HOST:PORT`. Once it is gone, `read` and `write` raise `OSError`."""
+
+    def __init__(self, name: str, baud: int) -> None:
+        if "://" in name and not name.startswith("socket://"):
+            raise SetupError(f"{name} is not a serial port. Give a device such as /dev/ttyACM0.")
+        try:
+            self._serial = serial.serial_for_url(
+                name, baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
+            )
+        except _PORT_ERRORS as error:
+            raise SetupError(_why_not_open(name, error)) from error
+
+    def read(self) -> bytes:
+        """Whatever has arrived."""
+        chunks = []
+        for _ in range(_MAX_CHUNKS):
+            if not (chunk := self._serial.read(_CHUNK)):
+                break
+            chunks.append(chunk)
+        return b"".join(chunks)
+
+    def write(self, data: bytes) -> None:
+        """Send what the port will take now. The rest is lost, like bytes on a bad wire."""
+        with contextlib.suppress(serial.SerialTimeoutException):
+            self._serial.write(data)
+
+    def close(self) -> None:
+        # Closing waits for unsent bytes: half a minute on Linux, if the device has stalled.
+        with contextlib.suppress(*_PORT_ERRORS):
+            if getattr(self._serial, "out_waiting", 0):
+                self._serial.reset_output_buffer()
+        with contextlib.suppress(*_PORT_ERRORS):
+            self._serial.close()
+
+
+def _why_not_open(name: str, error: Exception) -> str:
+    code = getattr(error, "errno", None)
+    # On Windows pyserial gives only text, and a port in use is a PermissionError.
+    if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):
+        return (
+            f"The port {name} is busy. Close the program that has it open, such as another "
+            "bcictl or the Arduino serial monitor."
+        )
+    if code == errno.ENOENT or "FileNotFoundError" in str(error):
+        return (
+            f"The port {name} does not exist. Check the USB cable; "
+            "`bcictl hand ports` lists the ports."
+        )
+    if code in (errno.EACCES, errno.EPERM):
+        return (
+            f"You have no permission to open the port {name}. On Linux, run "
+            "`sudo usermod -aG dialout $USER` and log in again."
+        )
+    reason = os.strerror(code) if code else error
+    return f"Cannot use {name} as a serial port: {reason}. `bcictl hand ports` lists the ports."

@@ -1,0 +1,1 @@
+"""A hand in software. The conformance tests hold it to the behaviour of the firmware."""
