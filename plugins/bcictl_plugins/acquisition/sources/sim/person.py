@@ -20,6 +20,8 @@ _LIMBS: dict[str, tuple[str, ...]] = {
     "both": ("left hand", "right hand"),
 }
 _SIDES = ("left", "right")
+# A small loss of amplitude already decodes well, so low skills are bent further down.
+_SKILL_CURVE = 1.25
 
 _FIRST_REST_S = 5.0
 _IMAGERY_S = 4.0
@@ -27,13 +29,13 @@ _REST_S = (4.0, 6.0)
 
 
 class Person:
-    """Turns resting activity into that of someone at work. `skill` is the amplitude lost."""
+    """Turns resting activity into that of someone at work."""
 
     def __init__(
         self, activity: Activity, rate_hz: float, *, seed: int, skill: float, glance: float
     ) -> None:
         self._activity, self._rate_hz = activity, rate_hz
-        self._skill, self._glance = skill, glance
+        self._weakening, self._glance = skill**_SKILL_CURVE, glance
         self._imagery = Response(len(MOTOR_AREAS), rate_hz, delay_s=0.25, rise_s=0.15, fall_s=0.3)
         self._gaze = Response(len(_SIDES), rate_hz, delay_s=0.2, rise_s=0.1, fall_s=0.1)
         self._script = _script(seed, rate_hz)
@@ -64,7 +66,7 @@ class Person:
     def _imagine(self, sample: int, label: str) -> None:
         label = label.casefold()
         limbs = _LIMBS.get(label, _LIMBS["right"])
-        self._imagery.aim(sample, [self._skill * (limb in limbs) for limb in MOTOR_AREAS])
+        self._imagery.aim(sample, [self._weakening * (limb in limbs) for limb in MOTOR_AREAS])
         self._gaze.aim(sample, [self._glance * (label == side) for side in _SIDES])
 
     def _take_from_block(self, most: int) -> Array:

@@ -47,10 +47,11 @@ def _on_grid(row: float, column: float) -> Array:
     # Fp1 and O1 lie on the ring, though their number says that they are next to the midline.
     if (below := max(abs(row), abs(column)) - _RING) >= 0:
         return np.array([*ring[:2] * np.cos(below * _STEP), -np.sin(below * _STEP)])
-    arc, part = np.arccos(midline @ ring), abs(column) / _RING
-    return np.asarray(
-        (np.sin((1 - part) * arc) * midline + np.sin(part * arc) * ring) / np.sin(arc)
-    )
+    # A row is evenly spaced along the circle through its midline point and its two ring points.
+    up = midline - [0, ring[1], 0]
+    up /= np.linalg.norm(up)
+    angle = np.arctan2(ring[0], ring @ up) * abs(column) / _RING
+    return np.asarray(midline + (midline @ up) * ((np.cos(angle) - 1) * up + [np.sin(angle), 0, 0]))
 
 
 def _motor_position(name: str) -> Array:

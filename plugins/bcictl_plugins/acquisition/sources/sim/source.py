@@ -44,7 +44,13 @@ class SimSource(Source):
     def open(self, wanted: StreamInfo | None) -> StreamInfo:
         wanted = wanted or _DEFAULT
         channels = self._channels or wanted.channels
-        rate_hz = self._rate_hz or _within("rate_hz", wanted.rate_hz, *_RATES_HZ)
+        rate_hz = self._rate_hz or wanted.rate_hz
+        low, high = _RATES_HZ
+        if not low <= rate_hz <= high:
+            raise InputError(
+                f"The model is for {rate_hz:g} Hz, but the sim source runs at {low} to {high} Hz. "
+                "Set rate_hz under [source.sim], or replay a recording."
+            )
         seed = secrets.randbits(64) if self._seed is None else self._seed
         activity = Activity(
             Anatomy(self._anatomy_seed, channels),
