@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bcictl.channels import channel_key as channel_key
     from bcictl.channels import find_channels as find_channels
+    from bcictl.contracts.graph import Graph as Graph
+    from bcictl.contracts.graph import Tensor as Tensor
     from bcictl.contracts.hand import FINGERS as FINGERS
     from bcictl.contracts.hand import Gesture as Gesture
     from bcictl.contracts.hand import Hand as Hand
@@ -19,6 +21,11 @@ if TYPE_CHECKING:
     from bcictl.contracts.source import Chunk as Chunk
     from bcictl.contracts.source import Source as Source
     from bcictl.contracts.source import StreamInfo as StreamInfo
+    from bcictl.contracts.stage import Classifier as Classifier
+    from bcictl.contracts.stage import Layout as Layout
+    from bcictl.contracts.stage import SpatialStage as SpatialStage
+    from bcictl.contracts.stage import StreamStage as StreamStage
+    from bcictl.contracts.stage import WindowStage as WindowStage
     from bcictl.errors import BcictlError as BcictlError
     from bcictl.errors import InputError as InputError
     from bcictl.hookspecs import hookimpl as hookimpl
@@ -28,16 +35,26 @@ if TYPE_CHECKING:
     from bcictl.recording import Array as Array
     from bcictl.recording import Event as Event
     from bcictl.recording import Recording as Recording
+    from bcictl.runtime.decoder import Decoder as Decoder
+    from bcictl.runtime.decoder import Step as Step
+    from bcictl.runtime.model import Model as Model
+    from bcictl.runtime.model import load as load
+    from bcictl.training.train import train as train
 
 _EXPORTS = {
     "channels": ("channel_key", "find_channels"),
+    "contracts.graph": ("Graph", "Tensor"),
     "contracts.hand": ("FINGERS", "Gesture", "Hand", "HandStatus"),
     "contracts.reader": ("ReadHints", "Reader"),
     "contracts.source": ("Chunk", "Source", "StreamInfo"),
+    "contracts.stage": ("Classifier", "Layout", "SpatialStage", "StreamStage", "WindowStage"),
     "errors": ("BcictlError", "InputError"),
     "hookspecs": ("hookimpl",),
     "reading": ("read",),
     "recording": ("IGNORE", "REST", "Array", "Event", "Recording"),
+    "runtime.decoder": ("Decoder", "Step"),
+    "runtime.model": ("Model", "load"),
+    "training.train": ("train",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 

@@ -46,4 +46,6 @@ def _reader_for(path: Path, head: bytes) -> tuple[str, Reader]:
         except Exception as error:
             log.warning("Skipped the reader %s (%s): %s", plugin.name, plugin.package, error)
     formats = ", ".join(plugin.name for plugin in plugins)
-    raise InputError(f"{path} is not a recording in a known format. Export it as one of: {formats}.")
+    raise InputError(
+        f"{path} is not a recording in a known format. Export it as one of: {formats}."
+    )

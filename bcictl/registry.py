@@ -94,7 +94,9 @@ class Registry:
 
     def _skip(self, label: str, error: BaseException) -> None:
         self.skipped[label] = f"{type(error).__name__}: {error}"
-        log.warning("Skipped the plugin %s: %s. Repair or uninstall it.", label, self.skipped[label])
+        log.warning(
+            "Skipped the plugin %s: %s. Repair or uninstall it.", label, self.skipped[label]
+        )
 
 
 @functools.cache

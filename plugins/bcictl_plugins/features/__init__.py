@@ -1,1 +1,17 @@
-"""Plugins."""
+"""Stages that turn a signal into numbers."""
+
+from typing import Any
+
+from bcictl import hookimpl
+
+
+@hookimpl
+def bcictl_features() -> dict[str, type[Any]]:
+    from bcictl_plugins.features import covariance, csp, power, tangent
+
+    return {
+        "csp": csp.Csp,
+        "log-power": power.LogPower,
+        "covariance": covariance.Covariance,
+        "tangent-space": tangent.TangentSpace,
+    }

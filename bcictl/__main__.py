@@ -1,0 +1,3 @@
+from bcictl.cli.main import main
+
+main()

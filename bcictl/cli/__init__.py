@@ -1,0 +1,1 @@
+"""The `bcictl` command: one thin module a command, with heavy imports inside it."""

@@ -1,0 +1,80 @@
+"""Show the live loop: redrawn in a terminal, and as plain lines anywhere else."""
+
+import itertools
+import os
+import shutil
+import sys
+import time
+
+from bcictl.cli.drawing import draw_hand, draw_probabilities
+from bcictl.cli.output import printable, say
+from bcictl.contracts.hand import Gesture, HandStatus
+from bcictl.contracts.source import Chunk
+from bcictl.runtime.decoder import Step
+from bcictl.runtime.loop import Watcher
+
+_FRAME_S = 0.05
+_PLAIN_LINE_S = 10.0
+
+
+class LiveView(Watcher):
+    """Prints a line for each thing that happens. In a terminal, a picture stays below them."""
+
+    def __init__(self) -> None:
+        self._draws = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
+        self._step: Step | None = None
+        self._status: HandStatus | None = None
+        self._height = 0
+        self._drawn_at = self._printed_at_s = 0.0
+
+    def chunk(self, chunk: Chunk) -> None:
+        for event in chunk.events:
+            self._line(event.onset_s, f"cue      {event.label}")
+
+    def step(self, step: Step, gesture: Gesture | None) -> None:
+        previous, self._step = self._step, step
+        if step.blocked != (previous.blocked if previous else ""):
+            self._line(step.time_s, f"waiting  {step.blocked}" if step.blocked else "ready")
+        if step.command:
+            action = gesture.name if gesture else "no movement"
+            self._line(step.time_s, f"command  {step.command} -> {action}")
+        elif not self._draws and step.time_s - self._printed_at_s >= _PLAIN_LINE_S:
+            self._line(
+                step.time_s, "  ".join(f"{k} {p:.2f}" for k, p in step.probabilities.items())
+            )
+
+    def hand(self, status: HandStatus) -> None:
+        previous, self._status = self._status, status
+        if previous is None or status.state != previous.state:
+            cause = f": {status.cause}" if status.cause else ""
+            self._line(self._step.time_s if self._step else 0, f"hand     {status.state}{cause}")
+        if self._draws and time.monotonic() - self._drawn_at >= _FRAME_S:
+            self._draw()
+
+    def _line(self, time_s: float, text: str) -> None:
+        self._printed_at_s = time_s
+        self._write("")
+        say(f"{time_s:7.1f} s  {text}")
+
+    def _draw(self) -> None:
+        if not (self._step and self._status):
+            return
+        self._drawn_at = time.monotonic()
+        text = [
+            *draw_probabilities(self._step.probabilities),
+            "",
+            f"{self._step.time_s:.1f} s, {self._step.blocked or 'listening'}",
+            f"hand {self._status.state}; Ctrl-C stops",
+        ]
+        pairs = itertools.zip_longest(draw_hand(self._status.positions), text, fillvalue="")
+        width = shutil.get_terminal_size().columns - 1
+        lines = ["", *(printable(f"  {left:<14}    {right}")[:width] for left, right in pairs)]
+        self._write("".join(f"{line}\x1b[K\n" for line in lines))
+
+    def _write(self, picture: str) -> None:
+        """Put `picture` in the place of the last one."""
+        if self._height or picture:
+            back = f"\x1b[{self._height}F" if self._height else ""
+            sys.stdout.write(f"{back}{picture}\x1b[J")
+            sys.stdout.flush()
+            self._height = picture.count("\n")

@@ -1,0 +1,48 @@
+"""The entry point: gathers the commands, and turns every failure into one message."""
+
+import contextlib
+import io
+import logging
+import os
+import signal
+import sys
+
+import click
+
+from bcictl.cli import demo, inspect, plugins, predict, recipes, run, train
+from bcictl.cli.output import StderrHandler, say
+from bcictl.errors import BcictlError, InputError
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="bcictl")
+def bcictl() -> None:
+    """Move a robotic hand by imagining a movement. Start with `bcictl demo`.
+
+    A research tool, not a certified medical device.
+    """
+
+
+for module in (demo, inspect, plugins, predict, recipes, run, train):
+    bcictl.add_command(module.command)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    logging.basicConfig(handlers=[StderrHandler()])
+    logging.captureWarnings(True)
+    # As Ctrl-C does, so that drafts are removed and ports closed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        bcictl(prog_name="bcictl")
+    except Exception as error:
+        if os.environ.get("BCICTL_DEBUG"):
+            raise
+        message = str(error)
+        if not isinstance(error, BcictlError):
+            message = f"{type(error).__name__}: {error}. Set BCICTL_DEBUG=1 to see where."
+        with contextlib.suppress(OSError):
+            say(f"Error: {message}", err=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,53 @@
+"""What every command prints, and where."""
+
+import contextlib
+import json
+import logging
+import re
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import click
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object; all else goes to stderr."
+)
+
+
+def printable(text: str) -> str:
+    """Names come from files, and must not be able to steer the terminal."""
+    return _CONTROL_CHARACTERS.sub("?", text)
+
+
+def say(text: str = "", err: bool = False) -> None:
+    click.echo(printable(text), err=err)
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+@contextlib.contextmanager
+def reporting(as_json: bool) -> Iterator[Callable[[dict[str, Any]], None]]:
+    """Gives the function that prints the JSON result, if one was asked for.
+
+    With `--json`, whatever else is printed meanwhile goes to stderr, a plugin's chatter too.
+    """
+    stdout = sys.stdout
+
+    def report(result: dict[str, Any]) -> None:
+        if as_json:
+            click.echo(json.dumps(result, indent=2, allow_nan=False), file=stdout)
+
+    with contextlib.redirect_stdout(sys.stderr if as_json else stdout):
+        yield report
+
+
+class StderrHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        with contextlib.suppress(OSError):
+            say(f"Warning: {record.getMessage()}", err=True)

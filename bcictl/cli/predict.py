@@ -1,0 +1,49 @@
+import csv
+import io
+from collections import Counter
+from pathlib import Path
+
+import click
+
+from bcictl.cli.output import json_option, reporting, say
+from bcictl.cli.parameters import FILE, check_output, rate_option
+
+_BLOCK = 4096
+
+
+@click.command("predict")
+@click.argument("model_path", metavar="MODEL", type=FILE)
+@click.argument("file", type=FILE)
+@click.option(
+    "-o", "--output", required=True, type=FILE, metavar="OUT.csv", help="The table to write."
+)
+@rate_option
+@json_option
+def command(model_path: Path, file: Path, output: Path, rate: float | None, as_json: bool) -> None:
+    """Write a model's probabilities and commands for a recording, a row a step."""
+    check_output(output, model_path, file)
+    from bcictl.files import spreadsheet_text, write_atomically
+    from bcictl.reading import read
+    from bcictl.runtime.decoder import Decoder
+    from bcictl.runtime.model import load
+
+    with reporting(as_json) as report:
+        model = load(model_path)
+        recording = read(file, rate_hz=rate)
+        decoder = Decoder(model, recording.channels, recording.rate_hz, name=str(file))
+        fired: Counter[str | None] = Counter()
+        with write_atomically(output) as binary:
+            text = io.TextIOWrapper(binary, encoding="utf-8", newline="")
+            rows = csv.writer(text, lineterminator="\n")
+            rows.writerow(["time_s", *(f"p_{name}" for name in model.classes), "command"])
+            for start in range(0, recording.samples, _BLOCK):
+                for step in decoder.step(recording.data[:, start : start + _BLOCK]):
+                    fired[step.command] += 1
+                    probabilities = (f"{p:.9g}" for p in step.probabilities.values())
+                    command_cell = spreadsheet_text(step.command or "")
+                    rows.writerow([round(step.time_s, 9), *probabilities, command_cell])
+            text.detach()
+        steps = fired.total()
+        say(f"Wrote {output}: {steps} steps, {steps - fired[None]} commands.")
+        commands = {name: fired[name] for name in model.movements}
+        report({"output": str(output), "steps": steps, "commands": commands})

@@ -1,0 +1,154 @@
+"""The small builder with which a stage writes its part of the ONNX graph."""
+
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+import onnx
+from onnx import helper, numpy_helper
+
+from bcictl.recording import Array
+
+# Pinned, because onnx's defaults run ahead of the runtimes that users have.
+IR_VERSION = 8
+OPSETS = {"": 17, "ai.onnx.ml": 3}
+
+Operand: TypeAlias = "Tensor | Array | float"
+
+
+@dataclass(frozen=True, eq=False)
+class Tensor:
+    """A value in the graph at one step. Arithmetic on it adds nodes."""
+
+    graph: "Graph" = field(repr=False)
+    name: str
+    shape: tuple[int, ...]
+    element_type: int = onnx.TensorProto.DOUBLE
+
+    # Makes `array @ tensor` come here instead of going element by element.
+    __array_ufunc__ = None
+
+    def __add__(self, other: Operand) -> "Tensor":
+        return self.graph.op("Add", self, other)
+
+    def __sub__(self, other: Operand) -> "Tensor":
+        return self.graph.op("Sub", self, other)
+
+    def __rsub__(self, other: Operand) -> "Tensor":
+        return self.graph.op("Sub", other, self)
+
+    def __mul__(self, other: Operand) -> "Tensor":
+        return self.graph.op("Mul", self, other)
+
+    def __truediv__(self, other: Operand) -> "Tensor":
+        return self.graph.op("Div", self, other)
+
+    def __rtruediv__(self, other: Operand) -> "Tensor":
+        return self.graph.op("Div", other, self)
+
+    def __matmul__(self, other: Operand) -> "Tensor":
+        return self.graph.op("MatMul", self, other)
+
+    def __rmatmul__(self, other: Operand) -> "Tensor":
+        return self.graph.op("MatMul", other, self)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def reshape(self, *shape: int) -> "Tensor":
+        target = np.empty(self.shape, dtype=bool).reshape(shape).shape
+        if target == self.shape:
+            return self
+        return self.graph.op("Reshape", self, np.array(target, dtype=np.int64))
+
+    def cut(self, start: int, stop: int, axis: int = -1) -> "Tensor":
+        """The slice from `start` to `stop` along one axis."""
+        bounds = (np.array([value], dtype=np.int64) for value in (start, stop, axis))
+        return self.graph.op("Slice", self, *bounds)
+
+    def swap_last_axes(self) -> "Tensor":
+        *batch, rows, columns = range(len(self.shape))
+        return self.graph.op("Transpose", self, perm=[*batch, columns, rows])
+
+    def cast(self, element_type: int) -> "Tensor":
+        if element_type == self.element_type:
+            return self
+        return self.graph.op("Cast", self, to=element_type)
+
+
+class Graph:
+    """One step of the decoder, in float64 and with fixed shapes."""
+
+    def __init__(self, channels: int, hop: int) -> None:
+        self.input = Tensor(self, "eeg", (channels, hop), onnx.TensorProto.FLOAT)
+        self._nodes: list[onnx.NodeProto] = []
+        self._constants: dict[str, onnx.TensorProto] = {}
+        self._states: dict[Tensor, Tensor | None] = {}
+        self._domains = {""}
+
+    def op(self, op_type: str, *operands: Operand, **attributes: Any) -> Tensor:
+        """Add a standard ONNX operator with one output. Arrays and numbers become constants."""
+        inputs = [self._tensor(operand) for operand in operands]
+        name = f"{op_type.lower()}_{len(self._nodes)}"
+        node = helper.make_node(op_type, [tensor.name for tensor in inputs], [name], **attributes)
+        inferred = onnx.shape_inference.infer_node_outputs(
+            onnx.defs.get_schema(op_type, OPSETS[""]),
+            node,
+            {t.name: helper.make_tensor_type_proto(t.element_type, t.shape) for t in inputs},
+            {t.name: self._constants[t.name] for t in inputs if t.name in self._constants},
+        )[name].tensor_type
+        self._nodes.append(node)
+        shape = tuple(dimension.dim_value for dimension in inferred.shape.dim)
+        return Tensor(self, name, shape, inferred.elem_type)
+
+    def state(self, *shape: int) -> Tensor:
+        """What the previous step gave to `update`; zeros at the first step."""
+        state = Tensor(self, f"state_{len(self._states)}", shape)
+        self._states[state] = None
+        return state
+
+    def update(self, state: Tensor, value: Tensor) -> None:
+        self._states[state] = value.reshape(*state.shape)
+
+    def inline(self, model: onnx.ModelProto, x: Tensor, output: int, *shape: int) -> Tensor:
+        """Add a whole model with one input, and give its output of that index and shape."""
+        part = onnx.compose.add_prefix(model, f"part_{len(self._nodes)}_").graph
+        x = x.cast(part.input[0].type.tensor_type.elem_type)
+        self._nodes += [helper.make_node("Identity", [x.name], [part.input[0].name]), *part.node]
+        self._constants.update({constant.name: constant for constant in part.initializer})
+        self._domains.update(node.domain for node in part.node)
+        result = part.output[output]
+        # Always cast: converters declare some outputs with a type that the runtime does not give.
+        return self.op("Cast", Tensor(self, result.name, shape), to=onnx.TensorProto.DOUBLE)
+
+    def build(self, probabilities: Tensor) -> onnx.ModelProto:
+        outputs = {"probabilities": probabilities.cast(onnx.TensorProto.FLOAT)}
+        for state, value in self._states.items():
+            if value is None:
+                raise ValueError("a stage asked for a state and never called update on it")
+            outputs[f"next_{state.name}"] = value
+        renames = [helper.make_node("Identity", [t.name], [name]) for name, t in outputs.items()]
+        graph = helper.make_graph(
+            self._nodes + renames,
+            "bcictl",
+            [_declare(tensor.name, tensor) for tensor in (self.input, *self._states)],
+            [_declare(name, tensor) for name, tensor in outputs.items()],
+            list(self._constants.values()),
+        )
+        opsets = [helper.make_opsetid(domain, OPSETS[domain]) for domain in sorted(self._domains)]
+        return helper.make_model(
+            graph, ir_version=IR_VERSION, opset_imports=opsets, producer_name="bcictl"
+        )
+
+    def _tensor(self, operand: Operand) -> Tensor:
+        if isinstance(operand, Tensor):
+            return operand
+        is_index = isinstance(operand, np.ndarray) and operand.dtype.kind == "i"
+        array = np.asarray(operand, dtype=np.int64 if is_index else np.float64)
+        constant = numpy_helper.from_array(array, f"constant_{len(self._constants)}")
+        self._constants[constant.name] = constant
+        return Tensor(self, constant.name, array.shape, constant.data_type)
+
+
+def _declare(name: str, tensor: Tensor) -> onnx.ValueInfoProto:
+    return helper.make_tensor_value_info(name, tensor.element_type, tensor.shape)

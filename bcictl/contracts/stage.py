@@ -1,0 +1,80 @@
+"""The contract of preprocessing, feature and classifier plugins.
+
+A signal is an array of examples × bands × channels × samples; it has one band until a filter
+bank makes more. A plain scikit-learn estimator that skl2onnx converts is a stage too.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Self
+
+from bcictl.contracts.graph import Graph, Tensor
+from bcictl.recording import Array
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a stage is told about its input before it sees any data."""
+
+    channels: tuple[str, ...]
+    rate_hz: float
+    hop: int
+    """Samples from one step to the next."""
+    classes: tuple[str, ...]
+    """`y` holds positions in this."""
+
+
+class Stage(ABC):
+    """One link of a recipe. The constructor's parameters are its options."""
+
+    def prepare(self, layout: Layout) -> Layout:
+        """Adapt to the input, or raise an `InputError`. Give the layout of the output."""
+        return layout
+
+    def fit(self, X: Array, y: Array) -> Self:
+        """Learn from labelled windows of this stage's input. Leave it out if there is nothing."""
+        return self
+
+    @abstractmethod
+    def transform(self, X: Array) -> Array:
+        """The output for each example along the first axis."""
+
+    @abstractmethod
+    def export(self, graph: Graph, x: Tensor) -> Tensor:
+        """Add `transform` for one step. `x` lacks the axis of examples."""
+
+
+class StreamStage(Stage):
+    """Carries state along the signal, as a filter does. It comes before any window stage.
+
+    `transform` gets a whole recording and may look only backwards; `export` gets one hop.
+    """
+
+
+class WindowStage(Stage):
+    """A pure function of the last window, or of what earlier stages made of it."""
+
+
+class SpatialStage(Stage):
+    """Mixes the channels of each sample, so it fits anywhere before the features."""
+
+    matrix_: Array
+    """Outputs × channels, or one such matrix a band. Set it in `prepare` or `fit`."""
+
+    def transform(self, X: Array) -> Array:
+        mixed: Array = self.matrix_ @ X
+        return mixed
+
+    def export(self, graph: Graph, x: Tensor) -> Tensor:
+        return graph.op("MatMul", self.matrix_, x)
+
+
+class Classifier(WindowStage):
+    """The last stage. It gets a row of features an example, and gives a probability a class."""
+
+    @abstractmethod
+    def predict_proba(self, X: Array) -> Array:
+        """Examples × classes."""
+
+    def transform(self, X: Array) -> Array:
+        return self.predict_proba(X)

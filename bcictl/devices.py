@@ -1,0 +1,52 @@
+"""Turn a SPEC, `plugin[:argument]`, into a source or a hand."""
+
+import contextlib
+import logging
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from bcictl.contracts.hand import Hand
+from bcictl.contracts.source import Source
+from bcictl.errors import BcictlError, did_you_mean
+from bcictl.options import build
+from bcictl.registry import installed
+from bcictl.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+def make_source(spec: str, settings: Settings) -> Source:
+    source: Source = _make(spec, "source", settings.source)
+    return source
+
+
+def make_hand(spec: str, settings: Settings) -> Hand:
+    hand: Hand = _make(spec, "hand", settings.hand)
+    return hand
+
+
+@contextlib.contextmanager
+def blame(plugin: str) -> Iterator[None]:
+    """Report a plugin's crash as one message that names it."""
+    try:
+        yield
+    except BcictlError:
+        raise
+    except Exception as error:
+        raise BcictlError(
+            f"The {plugin} failed ({type(error).__name__}: {error}). "
+            "Set BCICTL_DEBUG=1 to see where, and tell the plugin's author."
+        ) from error
+
+
+def _make(spec: str, role: str, tables: Mapping[str, Mapping[str, Any]]) -> Any:
+    name, _, argument = spec.partition(":")
+    plugin = installed().find(name, role)
+    known = {other.name.casefold() for other in installed().all(role)}
+    for table in tables.keys() - known:
+        log.warning(
+            "The settings' [%s.%s] fits no %s. %s", role, table, role, did_you_mean(table, known)
+        )
+    options = tables.get(plugin.name.casefold(), {})
+    with blame(f"{role} '{plugin.name}'"):
+        return build(plugin.provider, options, f"{role} '{plugin.name}'", argument or None)

@@ -1,0 +1,62 @@
+"""A recipe: the stages of a decoder by name, with their options."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from bcictl.errors import InputError
+from bcictl.options import build
+from bcictl.registry import installed
+from bcictl.tomlfile import lower_keys, read_toml
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class StageSpec:
+    name: str
+    options: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The fields after `name` are the keys of the file."""
+
+    name: str
+    stage: list[dict[str, Any]]
+    description: str = ""
+    channels: Literal["all", "motor"] | list[str] = "all"
+    window_s: float = 1.5
+    controller: dict[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not 0.2 <= self.window_s <= 10:
+            raise InputError(f"'window_s' is {self.window_s:g}. Choose from 0.2 to 10 seconds.")
+        if not self.stages():
+            raise InputError("there are no stages. Add a [[stage]] table for each.")
+
+    def stages(self) -> list[StageSpec]:
+        specs = []
+        for number, table in enumerate(self.stage, start=1):
+            options = lower_keys(table, f"stage {number}")
+            name = options.pop("name", None)
+            if not isinstance(name, str):
+                raise InputError(f'stage {number} has no name. Add one, such as name = "lda".')
+            specs.append(StageSpec(name, options))
+        return specs
+
+
+def find_recipe(name_or_path: str | os.PathLike[str]) -> Path:
+    """The file of an installed recipe, or the user's own."""
+    text = os.fspath(name_or_path)
+    path = Path(text)
+    names = {plugin.name.casefold() for plugin in installed().all("recipe")}
+    if text.casefold() not in names and (path.suffix or path.name != text or path.is_file()):
+        return path
+    return Path(installed().find(text, "recipe").provider)
+
+
+def load_recipe(name_or_path: str | os.PathLike[str]) -> Recipe:
+    path = find_recipe(name_or_path)
+    return build(Recipe, read_toml(path, FORMAT_VERSION), str(path), path.stem)

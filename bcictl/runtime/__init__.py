@@ -1,0 +1,1 @@
+"""What runs beside the hand. It needs only numpy, onnxruntime and pluggy."""

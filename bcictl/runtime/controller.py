@@ -1,0 +1,87 @@
+"""Probabilities → evidence over time → commands."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bcictl.errors import InputError
+from bcictl.recording import REST
+
+# A sure classifier must not outweigh many steps with one.
+_SMALLEST_PROBABILITY = 1e-4
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The `[controller]` table of a recipe, in seconds."""
+
+    smoothing_s: float = 0.5
+    """The time constant over which evidence builds up and fades."""
+    dwell_s: float = 0.2
+    """How long evidence must stay over the threshold."""
+    pause_s: float = 1.5
+    """No command follows another within this time."""
+    settle_s: float = 1.0
+    """The warm-up is one window and this, for the filters to settle."""
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not 0 <= value <= 60:
+                raise InputError(f"'{name}' is {value:g}. Choose from 0 to 60 seconds.")
+
+
+class Evidence:
+    """For each movement, a running mean of its log odds against rest."""
+
+    def __init__(self, classes: Sequence[str], timing: Timing, step_s: float) -> None:
+        self.movements = [name for name in classes if name != REST]
+        self._rest = classes.index(REST)
+        self._gain = -math.expm1(-step_s / timing.smoothing_s) if timing.smoothing_s else 1.0
+        self.reset()
+
+    def reset(self) -> None:
+        self.values = [0.0] * len(self.movements)
+
+    def add(self, probabilities: Sequence[float]) -> list[float]:
+        logs = [math.log(p + _SMALLEST_PROBABILITY) for p in probabilities]
+        rest = logs.pop(self._rest)
+        self.values = [
+            value + self._gain * (log - rest - value)
+            for value, log in zip(self.values, logs, strict=True)
+        ]
+        return self.values
+
+
+class Trigger:
+    """Fires once when a movement leads and stays over its threshold."""
+
+    def __init__(self, thresholds: Sequence[float], timing: Timing, step_s: float) -> None:
+        self._thresholds = thresholds
+        self._dwell = max(1, round(timing.dwell_s / step_s))
+        self._pause = round(timing.pause_s / step_s)
+        self._pause_left = 0
+        self.reset()
+
+    def reset(self) -> None:
+        self.held: int | None = None
+        """The movement that fired, for as long as its evidence stays over the threshold."""
+        self._leader: int | None = None
+        self._steps_led = 0
+
+    def add(self, evidence: list[float]) -> int | None:
+        """The movement to make now, if any."""
+        # One unbroken effort is one command, however long it lasts.
+        if self.held is not None and evidence[self.held] < self._thresholds[self.held]:
+            self.held = None
+        best = max(evidence)
+        leader = evidence.index(best)
+        if self._pause_left or best < self._thresholds[leader] or leader == self.held:
+            self._pause_left = max(0, self._pause_left - 1)
+            self._steps_led = 0
+            return None
+        self._steps_led = self._steps_led + 1 if leader == self._leader else 1
+        self._leader = leader
+        if self._steps_led < self._dwell:
+            return None
+        self.held, self._steps_led, self._pause_left = leader, 0, self._pause
+        return leader

@@ -1,0 +1,118 @@
+"""The model file: one stateful ONNX graph and what its metadata says."""
+
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnxruntime
+
+from bcictl.errors import InputError
+from bcictl.files import read_bytes, write_atomically
+from bcictl.recording import REST, Array
+from bcictl.runtime.controller import Timing
+
+FORMAT_VERSION = 1
+METADATA_KEY = "bcictl"
+
+_STATE_TYPES = {"tensor(double)": np.float64, "tensor(float)": np.float32}
+
+
+class Network:
+    """The graph alone: a hop of samples and a state in, probabilities and the next state out."""
+
+    def __init__(self, content: bytes) -> None:
+        options = onnxruntime.SessionOptions()
+        # A step is too small to share between threads, and a Pi has few to spare.
+        options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.log_severity_level = 4
+        self._session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
+        eeg, *self._states = self._session.get_inputs()
+        self.input_shape: tuple[int, int] = (int(eeg.shape[0]), int(eeg.shape[1]))
+        self.metadata: dict[str, str] = self._session.get_modelmeta().custom_metadata_map
+        self._inputs = [item.name for item in self._session.get_inputs()]
+        self._outputs = [item.name for item in self._session.get_outputs()]
+
+    def initial_state(self) -> list[Array]:
+        return [np.zeros(state.shape, _STATE_TYPES[state.type]) for state in self._states]
+
+    def step(self, hop: Array, state: list[Array]) -> tuple[Array, list[Array]]:
+        feed = dict(zip(self._inputs, (hop, *state), strict=True))
+        probabilities, *state = self._session.run(self._outputs, feed)
+        return probabilities, state
+
+    def run(self, signal: Array) -> Array:
+        """Steps × classes for a whole signal, from a fresh state."""
+        hop, state, rows = self.input_shape[1], self.initial_state(), []
+        for end in range(hop, signal.shape[1] + 1, hop):
+            samples = np.ascontiguousarray(signal[:, end - hop : end], dtype=np.float32)
+            probabilities, state = self.step(samples, state)
+            rows.append(probabilities)
+        return np.array(rows)
+
+
+class Model:
+    """A trained decoder. Get one from `train` or `load`, and run it with a `Decoder`."""
+
+    channels: tuple[str, ...]
+    rate_hz: float
+    classes: tuple[str, ...]
+    hop: int
+    """Samples from one step to the next."""
+    metadata: dict[str, Any]
+    """Everything that the file says about itself, such as `quality`."""
+
+    def __init__(self, content: bytes, name: str = "The model") -> None:
+        self._content = content
+        try:
+            self._network = Network(content)
+            self.metadata = json.loads(self._network.metadata[METADATA_KEY])
+            if (version := self.metadata["format_version"]) > FORMAT_VERSION:
+                raise InputError(
+                    f"{name} has model format {version}, and this bcictl reads up to "
+                    f"{FORMAT_VERSION}. Upgrade bcictl."
+                )
+            self._read_metadata()
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"{name} is not a bcictl model, or is damaged. Make one with `bcictl train`."
+            ) from error
+
+    @property
+    def movements(self) -> tuple[str, ...]:
+        """The classes that are commands: all but rest."""
+        return tuple(name for name in self.classes if name != REST)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the file. What was there stays until the new one is complete."""
+        with write_atomically(Path(path)) as file:
+            file.write(self._content)
+
+    def _read_metadata(self) -> None:
+        self.channels = tuple(map(str, self.metadata["channels"]))
+        self.rate_hz = float(self.metadata["rate_hz"])
+        self.classes = tuple(map(str, self.metadata["classes"]))
+        channel_count, self.hop = self._network.input_shape
+        controller = dict(self.metadata["controller"])
+        thresholds = controller.pop("thresholds")
+        self._thresholds = [float(thresholds[name]) for name in self.movements]
+        self._timing = Timing(**controller)
+        self._window_steps = int(self.metadata["window"]) // self.hop
+        silence = np.zeros(self._network.input_shape, np.float32)
+        if not (
+            channel_count == len(self.channels)
+            and self._network.run(silence).shape == (1, len(self.classes))
+            and REST in self.classes
+            and 0 < self.rate_hz < math.inf
+            and all(map(math.isfinite, self._thresholds))
+        ):
+            raise ValueError("the metadata does not describe the graph")
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """Open a model file."""
+    return Model(read_bytes(Path(path)), name=os.fspath(path))

@@ -1,0 +1,77 @@
+"""The settings file: gestures, what each class does, and the options of sources and hands."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from bcictl.contracts.hand import FINGERS, Gesture
+from bcictl.errors import InputError, did_you_mean
+from bcictl.options import build
+from bcictl.recording import REST
+from bcictl.tomlfile import lower_keys, read_toml
+
+FORMAT_VERSION = 1
+
+HOLD = "hold"
+"""In place of a gesture: leave the hand as it is."""
+
+_BUILT_IN_GESTURES: dict[str, list[float]] = {
+    "open": [0, 0, 0, 0, 0],
+    "close": [1, 1, 1, 1, 1],
+    "pinch": [0.7, 0.7, 0, 0, 0],
+    "point": [1, 0, 1, 1, 1],
+    "tripod": [0.7, 0.7, 0.7, 0, 0],
+}
+
+
+@dataclass
+class Settings:
+    """The fields are the tables of the file."""
+
+    commands: dict[str, str | list[str]] = field(default_factory=dict)
+    gestures: dict[str, list[float]] = field(default_factory=dict)
+    source: dict[str, dict[str, Any]] = field(default_factory=dict)
+    hand: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.commands = lower_keys(self.commands, "[commands]")
+        self.gestures = _BUILT_IN_GESTURES | lower_keys(self.gestures, "[gestures]")
+        self.source = lower_keys(self.source, "[source]")
+        self.hand = lower_keys(self.hand, "[hand]")
+        if HOLD in self.gestures:
+            raise InputError(f"'{HOLD}' means no movement. Give the gesture another name.")
+        for name, positions in self.gestures.items():
+            if len(positions) not in (5, 6) or not all(0 <= value <= 1 for value in positions):
+                raise InputError(
+                    f"the gesture '{name}' needs five or six positions from 0 (open) to 1 "
+                    f"(closed), in the order {', '.join(FINGERS)}."
+                )
+        for name in self.commands:
+            if self.gestures_of(name) and name == REST:
+                raise InputError(f'rest never moves the hand. Write rest = "{HOLD}".')
+
+    def gesture(self, name: str) -> Gesture:
+        if name.casefold() not in self.gestures:
+            raise InputError(f"There is no gesture '{name}'. {did_you_mean(name, self.gestures)}")
+        return Gesture(name.casefold(), tuple(map(float, self.gestures[name.casefold()])))
+
+    def gestures_of(self, class_name: str) -> list[Gesture]:
+        """The gestures that `[commands]` gives a class, to be made in turn."""
+        written = self.commands[class_name]
+        names = [written] if isinstance(written, str) else written
+        return [self.gesture(name) for name in names if name.casefold() != HOLD]
+
+
+def default_settings_path() -> Path:
+    folder = os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config"
+    return Path(folder, "bcictl", "settings.toml")
+
+
+def load_settings(path: Path | None = None) -> Settings:
+    """The named file; else the user's own, if they have one; else the defaults."""
+    if path is None:
+        path = default_settings_path()
+        if not path.exists():
+            return Settings()
+    return build(Settings, read_toml(path, FORMAT_VERSION), str(path))

@@ -1,0 +1,74 @@
+"""Compile fitted stages into one stateful ONNX graph, and check it against them."""
+
+import json
+from typing import Any
+
+import numpy as np
+import onnx
+
+from bcictl.contracts.graph import Graph, Tensor
+from bcictl.contracts.stage import Classifier, WindowStage
+from bcictl.devices import blame
+from bcictl.errors import BcictlError
+from bcictl.recording import Array
+from bcictl.runtime.model import METADATA_KEY, Network
+from bcictl.training.dataset import Dataset
+from bcictl.training.pipeline import Link
+
+_TOLERANCE = 1e-4
+
+
+def compile_stages(links: list[Link], dataset: Dataset) -> onnx.ModelProto:
+    layout = dataset.layout
+    graph = Graph(len(layout.channels), layout.hop)
+    x = _less_first_sample(graph, graph.input.cast(onnx.TensorProto.DOUBLE))
+    windowed = False
+    for link in links:
+        if isinstance(link.stage, WindowStage) and not windowed:
+            x, windowed = _last_window(graph, x, dataset.window_steps * layout.hop), True
+        with blame(f"export of the {link.label}"):
+            x = link.stage.export(graph, x.reshape(-1) if isinstance(link.stage, Classifier) else x)
+    with blame("export of the recipe"):
+        return graph.build(x.reshape(len(layout.classes)))
+
+
+def check_parity(model: onnx.ModelProto, dataset: Dataset, expected: list[Array]) -> float:
+    """The largest difference from the Python stages' probabilities on the training data."""
+    with blame("exported graph"):
+        network = Network(model.SerializeToString())
+        differences = [
+            np.abs(network.run(run.signal) - probabilities).max()
+            for run, probabilities in zip(dataset.runs, expected, strict=True)
+        ]
+    difference = float(np.max(differences))
+    if not difference <= _TOLERANCE:
+        raise BcictlError(
+            f"The exported graph differs from the Python stages by {difference:.2g}, so no model "
+            "was made. One stage's export does not match its transform: try the "
+            "recipe without your own or third-party stages."
+        )
+    return difference
+
+
+def serialise(model: onnx.ModelProto, metadata: dict[str, Any]) -> bytes:
+    onnx.helper.set_model_props(model, {METADATA_KEY: json.dumps(metadata, default=str)})
+    content: bytes = model.SerializeToString()
+    return content
+
+
+def _less_first_sample(graph: Graph, x: Tensor) -> Tensor:
+    channels, hop = x.shape
+    started, offset = graph.state(1), graph.state(1, channels, 1)
+    is_first = 1.0 - started
+    first = offset + x.cut(0, 1) * is_first
+    graph.update(started, started + is_first)
+    graph.update(offset, first)
+    return (x - first).reshape(1, channels, hop)
+
+
+def _last_window(graph: Graph, x: Tensor, window: int) -> Tensor:
+    *batch, hop = x.shape
+    earlier = graph.state(*batch, window - hop)
+    samples = graph.op("Concat", earlier, x, axis=-1)
+    graph.update(earlier, samples.cut(hop, window))
+    return samples

@@ -1,0 +1,185 @@
+"""Recordings made ready for training: the same channels, a schedule, a label a step."""
+
+import hashlib
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bcictl.channels import channel_key, find_channels, motor_channels
+from bcictl.contracts.stage import Layout
+from bcictl.errors import InputError
+from bcictl.recipe import Recipe
+from bcictl.recording import IGNORE, REST, Array, Event, Recording
+from bcictl.runtime.controller import Timing
+from bcictl.runtime.decoder import warmup_steps
+from bcictl.training.scoring import GRACE_S, REACTION_S
+from bcictl.training.trials import Schedule, check_events, schedule_of, without
+
+UNLABELLED = -1
+FEWEST_TRIALS = 5
+_LONGEST_HOP_S = 0.1
+_LEAST_REST_S = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One recording. The arrays after `signal` have one entry a step."""
+
+    name: str
+    schedule: Schedule
+    signal: Array
+    times: Array
+    usable: Array
+    """Neither warming up nor ignored."""
+    labels: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    runs: list[Run]
+    layout: Layout
+    window_steps: int
+
+    @property
+    def step_s(self) -> float:
+        return self.layout.hop / self.layout.rate_hz
+
+    @property
+    def window_s(self) -> float:
+        return self.window_steps * self.step_s
+
+    @property
+    def trial_counts(self) -> Counter[str]:
+        return Counter(trial.label for run in self.runs for trial in run.schedule.trials)
+
+
+def make_dataset(
+    recordings: Sequence[Recording],
+    recipe: Recipe,
+    timing: Timing,
+    channels: Sequence[str] | None,
+    events: Mapping[str, str] | None,
+    trial_s: float,
+) -> Dataset:
+    _check_alike(recordings)
+    check_events(recordings, events)
+    names = _choose_channels(recordings, channels or recipe.channels)
+    signals = [
+        recording.data[find_channels(names, recording.channels, recording.name)].astype(np.float32)
+        for recording in recordings
+    ]
+    rate_hz = recordings[0].rate_hz
+    hop = max(1, math.floor(rate_hz * _LONGEST_HOP_S + 1e-9))
+    step_s = hop / rate_hz
+    window_steps = max(1, round(recipe.window_s / step_s))
+    warmup = warmup_steps(window_steps, timing, step_s)
+    schedules = [
+        without(schedule_of(recording, events, trial_s), _missing_spans(signal, rate_hz))
+        for recording, signal in zip(recordings, signals, strict=True)
+    ]
+    classes = (REST, *sorted({t.label for schedule in schedules for t in schedule.trials}))
+    runs = []
+    for recording, signal, schedule in zip(recordings, signals, schedules, strict=True):
+        times = np.arange(1, signal.shape[1] // hop + 1) * hop / rate_hz
+        if len(times) <= warmup:
+            raise InputError(
+                f"{recording.name} lasts only {recording.duration_s:.1f} s. Train on continuous "
+                "recordings of a minute or more."
+            )
+        usable = np.arange(len(times)) >= warmup
+        for span in schedule.ignored:
+            usable &= (times <= span.onset_s) | (times > span.end_s + window_steps * step_s)
+        labels = _label_steps(times, schedule, classes, window_steps * step_s)
+        labels[~usable] = UNLABELLED
+        signal = _bridge_gaps(signal[:, : len(times) * hop])
+        runs.append(Run(recording.name, schedule, signal, times, usable, labels))
+    dataset = Dataset(runs, Layout(tuple(names), rate_hz, hop, classes), window_steps)
+    _check_enough(dataset)
+    return dataset
+
+
+def _check_alike(recordings: Sequence[Recording]) -> None:
+    if not recordings:
+        raise InputError("There is nothing to train on. Give at least one recording.")
+    first, seen = recordings[0], dict[bytes, str]()
+    for recording in recordings:
+        if not math.isclose(recording.rate_hz, first.rate_hz, rel_tol=1e-4):
+            raise InputError(
+                f"{recording.name} is sampled at {recording.rate_hz:g} Hz and {first.name} at "
+                f"{first.rate_hz:g} Hz. Train on recordings of one rate."
+            )
+        digest = hashlib.sha256(np.ascontiguousarray(recording.data).data).digest()
+        if digest in seen:
+            raise InputError(
+                f"{seen[digest]} and {recording.name} hold the same signal, so the decoder would "
+                "be tested on what it learned from. Give each recording once."
+            )
+        seen[digest] = recording.name
+
+
+def _choose_channels(recordings: Sequence[Recording], wanted: str | Sequence[str]) -> list[str]:
+    first = recordings[0]
+    if not isinstance(wanted, str):
+        if len({channel_key(name) for name in wanted}) < len(wanted):
+            raise InputError(f"A channel stands twice in {', '.join(wanted)}. Name each once.")
+        return [first.channels[row] for row in find_channels(wanted, first.channels, first.name)]
+    motor = motor_channels(first.channels)
+    return motor if wanted == "motor" and len(motor) >= 2 else list(first.channels)
+
+
+def _missing_spans(signal: Array, rate_hz: float) -> list[Event]:
+    missing = ~np.isfinite(signal).all(axis=0)
+    edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)) / rate_hz
+    return [Event(start, stop - start, IGNORE) for start, stop in edges.reshape(-1, 2)]
+
+
+def _bridge_gaps(signal: Array) -> Array:
+    """Hold the last value through missing samples, and go on from it without a jump."""
+    if np.isfinite(signal).all():
+        return signal
+    changes = np.diff(signal.astype(np.float64), axis=1, prepend=signal[:, :1])
+    changes[~np.isfinite(changes)] = 0
+    return np.cumsum(changes, axis=1).astype(np.float32)
+
+
+def _label_steps(
+    times: Array, schedule: Schedule, classes: Sequence[str], window_s: float
+) -> Array:
+    """A window has a trial's class once most of it is imagery; those in between have none."""
+    labels = np.full(len(times), classes.index(REST))
+    for trial in schedule.trials:
+        after = trial.end_s + max(GRACE_S, window_s / 2 + REACTION_S)
+        labels[(times > trial.onset_s + REACTION_S / 2) & (times <= after)] = UNLABELLED
+    for trial in schedule.trials:
+        start = trial.onset_s + REACTION_S + min(window_s, trial.duration_s) / 2
+        labels[(times >= start) & (times <= trial.end_s + REACTION_S / 2)] = classes.index(
+            trial.label
+        )
+    return labels
+
+
+def _check_enough(dataset: Dataset) -> None:
+    counts = dataset.trial_counts
+    if not counts:
+        raise InputError(
+            "The recordings hold no usable trial of a movement. Add runs with cued movements, or "
+            "name their events with --events."
+        )
+    if min(counts.values()) < FEWEST_TRIALS:
+        found = ", ".join(f"{count} of {name}" for name, count in sorted(counts.items()))
+        raise InputError(
+            f"Too few trials: {found}. Training needs {FEWEST_TRIALS} of each movement and works "
+            "better with 20 or more. Record more, or add other runs."
+        )
+    rest = dataset.layout.classes.index(REST)
+    rest_s = sum(np.count_nonzero(run.labels == rest) for run in dataset.runs) * dataset.step_s
+    if rest_s < _LEAST_REST_S:
+        raise InputError(
+            f"The recordings hold only {rest_s:.0f} s of clear rest, and the hand must learn to "
+            "stay still. Leave 4 s or more between trials, or add a run of rest."
+        )
+    if all(np.ptp(run.signal, axis=1).max() == 0 for run in dataset.runs):
+        raise InputError("Every channel is flat. Check the electrodes and record again.")

@@ -1,0 +1,69 @@
+"""Which steps each fold holds out: whole runs where it can, else blocks of trials."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bcictl.errors import InputError
+from bcictl.recording import Array
+from bcictl.training.dataset import UNLABELLED, Dataset, Run
+
+_MOST_FOLDS = 5
+# Beyond the window itself, filters carry a little of the held-out signal along.
+_FILTER_MEMORY_S = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """For each run, the steps to test on, and labels with all that touches those removed."""
+
+    held_out: list[Array]
+    labels: list[Array]
+
+
+def make_folds(dataset: Dataset) -> tuple[str, list[Fold]]:
+    """What is held out, in words, and the folds. Every step is held out exactly once."""
+    runs = dataset.runs
+    if len(runs) > 1:
+        count = min(len(runs), _MOST_FOLDS)
+        owners = [
+            np.full(len(run.times), index * count // len(runs)) for index, run in enumerate(runs)
+        ]
+        if folds := _folds_of(owners, dataset):
+            return "whole runs", folds
+    if folds := _folds_of([_blocks(run) for run in runs], dataset):
+        return "blocks of trials", folds
+    raise InputError(
+        "The trials of one class all lie together, so none can be held out to test the decoder. "
+        "Record the classes in a shuffled order, or add another run."
+    )
+
+
+def _blocks(run: Run) -> Array:
+    """The block of each step. A block ends just before a cue, so no trial is cut in two."""
+    onsets = [trial.onset_s for trial in run.schedule.trials]
+    if len(onsets) < _MOST_FOLDS:
+        return np.arange(len(run.times)) * _MOST_FOLDS // len(run.times)
+    starts = [onsets[len(onsets) * block // _MOST_FOLDS] for block in range(1, _MOST_FOLDS)]
+    return np.searchsorted(starts, run.times)
+
+
+def _folds_of(owners: list[Array], dataset: Dataset) -> list[Fold]:
+    """One fold an owner, or none if any would have to learn without some class."""
+    margin_s = dataset.window_s + _FILTER_MEMORY_S
+    folds = []
+    for owner in np.unique(np.concatenate(owners)):
+        held_out = [steps == owner for steps in owners]
+        labels = [run.labels.copy() for run in dataset.runs]
+        for run, steps, run_labels in zip(dataset.runs, held_out, labels, strict=True):
+            if steps.any():
+                first, last = run.times[steps][[0, -1]]
+                run_labels[(run.times > first - margin_s) & (run.times < last + margin_s)] = (
+                    UNLABELLED
+                )
+        learned = np.concatenate(labels)
+        counts = np.bincount(learned[learned != UNLABELLED], minlength=len(dataset.layout.classes))
+        if counts.min() * dataset.step_s < 2:
+            return []
+        folds.append(Fold(held_out, labels))
+    return folds

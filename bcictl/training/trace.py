@@ -1,0 +1,63 @@
+"""One recording on its way through the stages, in Python."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from bcictl.contracts.stage import Classifier, Stage, WindowStage
+from bcictl.recording import Array
+
+_BATCH_BYTES = 16 * 2**20
+_KEEP_BYTES = 512 * 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A continuous signal until the first window stage, and a value a step from there on."""
+
+    values: Array
+    hop: int
+    window: int
+    stepped: bool = False
+    deferred: tuple[Stage, ...] = ()
+    """Stages whose output for every step would not fit in memory. `take` applies them."""
+
+    @classmethod
+    def of(cls, signal: Array, hop: int, window: int) -> "Trace":
+        # Without its first sample, an electrode's offset of millivolts would ring every filter.
+        return cls((signal.astype(np.float64) - signal[:, :1])[np.newaxis], hop, window)
+
+    def through(self, stage: Stage) -> "Trace":
+        if not self.stepped and not isinstance(stage, WindowStage):
+            return replace(self, values=stage.transform(self.values[np.newaxis])[0])
+        steps = self._by_step()
+        after = replace(steps, deferred=(*steps.deferred, stage))
+        count = len(after.values)
+        if after.take(np.arange(1)).nbytes * count > _KEEP_BYTES:
+            return after
+        return replace(after, values=after.take(np.arange(count)), deferred=())
+
+    def take(self, steps: Array) -> Array:
+        """The value at each of these steps: a window, if no stage has made anything of it yet."""
+        values = self._by_step().values
+        size = max(1, _BATCH_BYTES // values[0].nbytes)
+        batches = []
+        for start in range(0, len(steps), size):
+            batch = values[steps[start : start + size]]
+            for stage in self.deferred:
+                batch = stage.transform(input_for(stage, batch))
+            batches.append(batch)
+        return np.concatenate(batches)
+
+    def _by_step(self) -> "Trace":
+        if self.stepped:
+            return self
+        # The graph's first windows start with zeros too.
+        padded = np.pad(self.values, ((0, 0), (0, 0), (self.window - self.hop, 0)))
+        windows = sliding_window_view(padded, self.window, axis=-1)[:, :, :: self.hop]
+        return replace(self, values=np.moveaxis(windows, 2, 0), stepped=True)
+
+
+def input_for(stage: Stage, examples: Array) -> Array:
+    return examples.reshape(len(examples), -1) if isinstance(stage, Classifier) else examples
