@@ -9,8 +9,7 @@ _MICROVOLTS = {
     **dict.fromkeys(("v", "volt", "volts"), 1e6),
     **dict.fromkeys(("mv", "millivolt", "millivolts"), 1e3),
     **dict.fromkeys(("uv", "\u03bcv", "microv", "microvolt", "microvolts"), 1.0),
-    # The micro sign in UTF-8 and in Shift JIS, inside a header that is read as Latin-1.
-    **dict.fromkeys(("â\u03bcv", "î¼v", "\x83êv"), 1.0),
+    "\x83êv": 1.0,  # µV in Shift JIS, read as Latin-1
     **dict.fromkeys(("nv", "nanovolt", "nanovolts"), 1e-3),
 }
 

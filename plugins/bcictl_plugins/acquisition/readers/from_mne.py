@@ -2,12 +2,67 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
+
+import numpy as np
+
+from bcictl import Event, Reader, ReadHints, Recording
+from bcictl_plugins.acquisition.readers.channel_kinds import is_trigger
+from bcictl_plugins.acquisition.readers.competition import with_competition_classes
+from bcictl_plugins.acquisition.readers.physionet import with_physionet_classes
+from bcictl_plugins.acquisition.readers.signals import Signal, assemble
+
+# Neuromag systems add up their trigger lines on one of these, and store each line as well.
+_SUMMED_TRIGGERS = {"STI 014", "STI014", "STI101"}
+
+
+class MneReader(Reader):
+    """Reads a format with MNE, and adds the classes of a known data set."""
+
+    def read(self, path: Path, hints: ReadHints) -> Recording:
+        with _quiet_mne() as mne:
+            recording = self.load(path, mne)
+            return with_competition_classes(with_physionet_classes(recording), path)
+
+    @abstractmethod
+    def load(self, path: Path, mne: Any) -> Recording:
+        """The recording as its file has it. MNE reads a truncated file short, so check first."""
+
+
+def to_recording(raw: Any, path: Path, labels: Sequence[str]) -> Recording:
+    """The Recording in an MNE Raw. `labels` are the file's own, which MNE may have changed."""
+    rate_hz, data = float(raw.info["sfreq"]), raw.get_data()
+    marks = raw.annotations
+    events = [
+        Event(float(onset - raw.first_time), float(np.nan_to_num(duration)), str(label))
+        for onset, duration, label in zip(
+            marks.onset, marks.duration, marks.description, strict=True
+        )
+    ]
+    for event in events:
+        if event.label == "BAD_ACQ_SKIP":  # MNE fills a pause in the recording with zeros.
+            data[:, round(event.onset_s * rate_hz) : round(event.end_s * rate_hz)] = np.nan
+    summed = _SUMMED_TRIGGERS.intersection(labels)
+    signals, bad = [], []
+    for label, kind, values in zip(labels, raw.get_channel_types(), data, strict=True):
+        if kind == "stim" or is_trigger(label):
+            if label in summed or not summed:
+                # MNE divides the codes by a million where it took them for microvolts.
+                codes = values * 1e6 if np.nanmax(np.abs(values)) < 0.5 else values
+                signals.append(Signal(label, "", rate_hz, codes, trigger=True))
+        elif kind == "eeg" and label in raw.info["bads"]:
+            bad.append(label)
+        elif kind == "eeg":
+            signals.append(Signal(label, "V", rate_hz, values))
+    notes = [f"Left out the channels that the file marks as bad: {', '.join(bad)}."] if bad else []
+    return assemble(path, signals, events, notes)
 
 
 @contextlib.contextmanager
-def quiet_mne() -> Iterator[Any]:
+def _quiet_mne() -> Iterator[Any]:
     """The `mne` module, with its log (which goes to stdout) and all warnings switched off."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

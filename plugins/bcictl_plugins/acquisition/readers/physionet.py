@@ -1,13 +1,12 @@
 """The event codes of PhysioNet's EEG Motor Movement/Imagery Dataset (Schalk et al. 2004)."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
-from bcictl import REST, Recording
+from bcictl import REST, Recording, channel_key
 
 _CHANNELS = 64
-_FIRST_LABELS = ["Fc5.", "Fc3.", "Fc1.", "Fcz."]
+_FIRST_CHANNELS = ("fc5", "fc3", "fc1", "fcz", "fc2", "fc4", "fc6", "c5")
 _RATES_HZ = (160, 128)
 _FILE_NAME = re.compile(r"S\d{3}[ _-]?R(\d\d)(?!\d)", re.IGNORECASE)
 
@@ -24,12 +23,12 @@ _RUN_UNKNOWN = (
 )
 
 
-def with_physionet_classes(recording: Recording, labels: Sequence[str]) -> Recording:
-    """Add the classes if this is one of the data set's files. `labels` still have their dots."""
+def with_physionet_classes(recording: Recording) -> Recording:
+    """Add the classes if this is laid out like the data set's files."""
     codes = {event.label for event in recording.events}
     if not (
         len(recording.channels) == _CHANNELS
-        and list(labels[: len(_FIRST_LABELS)]) == _FIRST_LABELS
+        and tuple(map(channel_key, recording.channels[: len(_FIRST_CHANNELS)])) == _FIRST_CHANNELS
         and recording.rate_hz in _RATES_HZ
         and codes
         and codes <= _ONE_FIST.keys()

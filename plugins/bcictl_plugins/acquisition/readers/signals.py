@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from bcictl_plugins.acquisition.readers.channel_kinds import (
 _SLOWEST_EEG_HZ = 60.0
 # Without a unit, a signal that never leaves this range can only be in volts.
 _LARGEST_VOLTS = 0.01
+_CREDIBLE_RMS_UV = (1e-3, 1e6)
 
 
 @dataclass(frozen=True)
@@ -30,14 +31,17 @@ class Signal:
     unit: str
     rate_hz: float
     values: Array
+    trigger: bool = False
+    """Whether the file declares it a trigger channel. Its label may also show that."""
 
 
 def assemble(
     path: Path, signals: Sequence[Signal], events: Iterable[Event] = (), notes: Iterable[str] = ()
 ) -> Recording:
     """The EEG among `signals` in microvolts, with `events` and those of the trigger channels."""
-    labels = [unpadded(signal.label) for signal in signals]
-    eeg = [signals[row] for row in eeg_rows(labels, [signal.unit for signal in signals])]
+    measured = [signal for signal in signals if not signal.trigger]
+    labels = [unpadded(signal.label) for signal in measured]
+    eeg = [measured[row] for row in eeg_rows(labels, [signal.unit for signal in measured])]
     if not eeg:
         found = f", only {_some(signals)}" if signals else ""
         raise InputError(f"{path} has no EEG channel{found}. Export it with its EEG channels.")
@@ -46,19 +50,19 @@ def assemble(
     names, name_notes = _distinct_names(eeg)
     events = list(events)
     for signal in signals:
-        if is_trigger(signal.label):
-            events += _not_among(events, trigger_events(signal), within_s=1 / signal.rate_hz)
+        if signal.trigger or is_trigger(signal.label):
+            events += _not_among(events, _trigger_events(signal), within_s=1 / signal.rate_hz)
     return Recording(
         data,
         names,
-        eeg[0].rate_hz,
+        round(eeg[0].rate_hz, 9),  # 35 samples in 0.14 s are 250 Hz, not 249.99999999999997.
         tuple(events),
         name=path.name,
         notes=(*notes, *rate_notes, *unit_notes, *name_notes),
     )
 
 
-def trigger_events(signal: Signal) -> list[Event]:
+def _trigger_events(signal: Signal) -> list[Event]:
     """A marker wherever the channel changes to a code other than 0."""
     codes = np.rint(np.nan_to_num(signal.values))
     levels, counts = np.unique(codes, return_counts=True)
@@ -66,12 +70,7 @@ def trigger_events(signal: Signal) -> list[Event]:
     if 0 not in levels and counts.max() > 0.9 * len(codes):
         codes[codes == levels[counts.argmax()]] = 0
     onsets = np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0))
-    return [Event(at / signal.rate_hz, 0.0, code_label(codes[at])) for at in onsets.tolist()]
-
-
-def code_label(code: float) -> str:
-    """A numeric event code as users type it: `769`, never `769.0`."""
-    return str(int(code)) if float(code).is_integer() else str(float(code))
+    return [Event(at / signal.rate_hz, 0.0, str(int(codes[at]))) for at in onsets.tolist()]
 
 
 def _not_among(known: Sequence[Event], found: Sequence[Event], within_s: float) -> list[Event]:
@@ -101,7 +100,7 @@ def _resampled(signal: Signal, like: Signal) -> Signal:
     # The filter would turn a large offset into a ripple.
     offset = np.nanmean(signal.values)
     values = resample_poly(signal.values - offset, ratio.numerator, ratio.denominator) + offset
-    return Signal(signal.label, signal.unit, like.rate_hz, values)
+    return replace(signal, rate_hz=like.rate_hz, values=values)
 
 
 def _in_microvolts(eeg: Sequence[Signal]) -> tuple[Array, list[str]]:
@@ -112,6 +111,9 @@ def _in_microvolts(eeg: Sequence[Signal]) -> tuple[Array, list[str]]:
         notes.append(f"The file gives no unit of voltage for {_some(unknown)}; assumed {unit}.")
     data = np.array([signal.values for signal in eeg], dtype=np.float64)
     data *= [[microvolts_per(signal.unit) or assumed] for signal in eeg]
+    rms = np.median([np.nanstd(row) for row in data if np.isfinite(row).any()] or [0])
+    if rms and not _CREDIBLE_RMS_UV[0] < rms < _CREDIBLE_RMS_UV[1]:
+        notes.append(f"The signal measures {rms:.2g} µV RMS, so the file's unit may be wrong.")
     return data, notes
 
 
@@ -124,8 +126,8 @@ def _distinct_names(eeg: Sequence[Signal]) -> tuple[tuple[str, ...], list[str]]:
         names.append(label if seen[label] == 1 else f"{label} #{seen[label]}")
         if seen[label] > 1:
             repeats.append(names[-1])
-    note = f"Channels share a label, so the repeats are numbered, as in '{''.join(repeats[:1])}'."
-    return tuple(names), [note] if repeats else []
+    notes = [f"Channels share a label, so repeats are numbered: {name}." for name in repeats[:1]]
+    return tuple(names), notes
 
 
 def _some(signals: Sequence[Signal], most: int = 4) -> str:
