@@ -3,13 +3,16 @@
 from firmware_bridge.config import Config, Limits
 from firmware_bridge.discovery import PortInfo, find_board, list_ports
 from firmware_bridge.errors import BridgeError, SetupError
+from firmware_bridge.flashing import BOARDS, SKETCH, build_firmware, flash_firmware
 from firmware_bridge.link import Link
 from firmware_bridge.port import Port
 from firmware_bridge.protocol import CLOSED, Cause, Flag, State, Status
 from firmware_bridge.virtual.server import VirtualHand
 
 __all__ = [
+    "BOARDS",
     "CLOSED",
+    "SKETCH",
     "BridgeError",
     "Cause",
     "Config",
@@ -22,6 +25,8 @@ __all__ = [
     "State",
     "Status",
     "VirtualHand",
+    "build_firmware",
     "find_board",
+    "flash_firmware",
     "list_ports",
 ]

@@ -1,0 +1,220 @@
+// The ATmega328P at 16 MHz. Timer 0 counts milliseconds, and timer 1 times the pulses.
+
+#include "board.h"
+
+#include <avr/eeprom.h>
+#include <avr/interrupt.h>
+#include <avr/sleep.h>
+#include <avr/wdt.h>
+#include <util/atomic.h>
+
+#include "src/core/protocol.h"
+
+#if !defined(__AVR_ATmega328P__) || F_CPU != 16000000L
+#error "This firmware is for the ATmega328P at 16 MHz: choose Arduino Uno or Arduino Nano."
+#endif
+
+#define FIRST_SERVO_PIN PD2
+#define SERVO_PINS (((1 << SERVOS) - 1) << FIRST_SERVO_PIN)
+#define BUTTON_PIN PB0
+#define LOCK_PIN PB4
+#define LED_PIN PB5
+
+// ---- Time and the watchdog
+
+#define STARVED_MS 40
+#define STARVED_MARK 0x600DD06FUL
+
+static volatile uint32_t now_ms;
+static volatile uint8_t unfed_ms;
+// Bootloaders clear the chip's own record of why it reset, so we keep one across the reset.
+static volatile uint32_t starved __attribute__((section(".noinit")));
+
+ISR(TIMER0_COMPA_vect) {
+  now_ms++;
+  if (++unfed_ms == STARVED_MS) starved = STARVED_MARK;
+}
+
+void board_feed_watchdog(void) {
+  wdt_reset();
+  unfed_ms = 0;
+  starved = 0;
+}
+
+uint32_t board_now_ms(void) {
+  uint32_t copy;
+  ATOMIC_BLOCK(ATOMIC_FORCEON) { copy = now_ms; }
+  return copy;
+}
+
+// ---- Pulses: each servo has a fixed sixth of the period, so none shifts another
+
+#define COUNTS_PER_US 2
+#define SLOT_COUNTS 6667
+// The falling edge's interrupt comes this early and waits, so that other interrupts add no jitter.
+#define EARLY_COUNTS 40
+// What passes between reading the timer and writing the pin is a little longer at the fall.
+#define FALL_LAG_COUNTS 1
+
+static volatile uint16_t next_pulse_us[SERVOS];
+static volatile bool pulses_due;
+static uint16_t fall_at;
+
+ISR(TIMER1_COMPA_vect) {
+  static uint8_t servo;
+  const uint16_t counts = next_pulse_us[servo] * COUNTS_PER_US;
+  next_pulse_us[servo] = 0;
+  if (counts) {
+    PORTD |= (uint8_t)(1 << (FIRST_SERVO_PIN + servo));
+    fall_at = TCNT1 + counts - FALL_LAG_COUNTS;
+    OCR1B = fall_at - EARLY_COUNTS;
+  }
+  if (++servo == SERVOS) {
+    servo = 0;
+    pulses_due = true;
+  }
+}
+
+ISR(TIMER1_COMPB_vect) {
+  if (!(PORTD & SERVO_PINS)) return;
+  const uint16_t until = fall_at;
+  while (TCNT1 < until) continue;
+  PORTD &= (uint8_t)~SERVO_PINS;
+}
+
+bool board_pulses_due(void) {
+  if (!pulses_due) return false;
+  pulses_due = false;
+  return true;
+}
+
+void board_pulse_once(uint8_t servo, uint16_t pulse_us) {
+  ATOMIC_BLOCK(ATOMIC_FORCEON) { next_pulse_us[servo] = pulse_us; }
+}
+
+// ---- Serial port
+
+#define RX_SIZE 64
+#define TX_SIZE 128
+
+static volatile uint8_t rx[RX_SIZE], rx_head, rx_tail;
+static volatile uint8_t tx[TX_SIZE], tx_head, tx_tail;
+
+ISR(USART_RX_vect) {
+  const uint8_t byte = UDR0, next = (uint8_t)(rx_head + 1) % RX_SIZE;
+  if (next == rx_tail) return;
+  rx[rx_head] = byte;
+  rx_head = next;
+}
+
+ISR(USART_UDRE_vect) {
+  if (tx_tail == tx_head) {
+    UCSR0B &= (uint8_t)~_BV(UDRIE0);
+    return;
+  }
+  UDR0 = tx[tx_tail];
+  tx_tail = (uint8_t)(tx_tail + 1) % TX_SIZE;
+}
+
+bool board_receive(uint8_t *byte) {
+  if (rx_tail == rx_head) return false;
+  *byte = rx[rx_tail];
+  rx_tail = (uint8_t)(rx_tail + 1) % RX_SIZE;
+  return true;
+}
+
+bool platform_send(const uint8_t *bytes, uint8_t size) {
+  if (size > (uint8_t)(tx_tail - tx_head - 1) % TX_SIZE) return false;
+  while (size--) {
+    tx[tx_head] = *bytes++;
+    tx_head = (uint8_t)(tx_head + 1) % TX_SIZE;
+  }
+  ATOMIC_BLOCK(ATOMIC_FORCEON) { UCSR0B |= _BV(UDRIE0); }
+  return true;
+}
+
+// ---- EEPROM
+
+bool platform_memory_ready(void) { return eeprom_is_ready(); }
+
+uint8_t platform_memory_read(uint8_t address) {
+  return eeprom_read_byte((const uint8_t *)(uint16_t)address);
+}
+
+void platform_memory_write(uint8_t address, uint8_t value) {
+  eeprom_write_byte((uint8_t *)(uint16_t)address, value);
+}
+
+// ---- Inputs and the light
+
+// The mean of one reading a millisecond over a whole period: a servo draws its current in bursts.
+static uint16_t read_sensor(void) {
+  static uint16_t sum, mean;
+  static uint8_t count, last_ms;
+  const uint8_t ms = (uint8_t)board_now_ms();
+  if (ms != last_ms && !(ADCSRA & _BV(ADSC))) {
+    last_ms = ms;
+    sum += ADC;
+    ADCSRA |= _BV(ADSC);
+    if (++count == TICK_MS) {
+      mean = sum / TICK_MS;
+      sum = count = 0;
+    }
+  }
+  return mean;
+}
+
+Inputs board_inputs(void) {
+  const uint8_t pins = PINB;
+  return (Inputs){
+      .button_circuit_closed = !(pins & _BV(BUTTON_PIN)),
+      .locked = !(pins & _BV(LOCK_PIN)),
+      .sensor = read_sensor(),
+  };
+}
+
+void board_light(bool on) {
+  if (on != !!(PORTB & _BV(LED_PIN))) PORTB ^= _BV(LED_PIN);
+}
+
+void board_idle(void) {
+  if (rx_tail == rx_head) sleep_mode();
+}
+
+bool board_start(void) {
+  const bool after_watchdog = starved == STARVED_MARK;
+  MCUSR = 0;
+  wdt_enable(WDTO_60MS);
+
+  PORTD &= (uint8_t)~SERVO_PINS;
+  DDRD |= SERVO_PINS;
+  PORTB = _BV(BUTTON_PIN) | _BV(LOCK_PIN);
+  DDRB = _BV(LED_PIN);
+
+  UCSR0A = _BV(U2X0);
+  UCSR0C = _BV(UCSZ01) | _BV(UCSZ00);
+  UBRR0 = 16;  // The nearest to 115200 baud.
+  UCSR0B = _BV(RXEN0) | _BV(TXEN0) | _BV(RXCIE0);
+
+  TCCR0A = _BV(WGM01);
+  TCCR0B = _BV(CS01) | _BV(CS00);
+  OCR0A = F_CPU / 64 / 1000 - 1;
+  TIMSK0 = _BV(OCIE0A);
+
+  // A bootloader may leave timer 1 running, past our top.
+  TCCR1A = 0;
+  TCCR1B = _BV(WGM12) | _BV(CS11);
+  OCR1A = SLOT_COUNTS - 1;
+  OCR1B = SLOT_COUNTS / 2;
+  TCNT1 = 0;
+  TIMSK1 = _BV(OCIE1A) | _BV(OCIE1B);
+
+  ADMUX = _BV(REFS0);
+  ADCSRA = _BV(ADEN) | _BV(ADSC) | _BV(ADPS2) | _BV(ADPS1) | _BV(ADPS0);
+
+  set_sleep_mode(SLEEP_MODE_IDLE);
+  sei();
+  // A long button wire takes a moment to charge through the pull-up, and would read as pressed.
+  while (board_now_ms() < 2) continue;
+  return after_watchdog;
+}
