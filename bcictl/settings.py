@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from bcictl.contracts.hand import FINGERS, Gesture
 from bcictl.errors import InputError, did_you_mean
@@ -25,6 +25,19 @@ _BUILT_IN_GESTURES: dict[str, list[float]] = {
 }
 
 
+@dataclass(frozen=True)
+class Control:
+    """The `[control]` table: how commands become movement."""
+
+    mode: Literal["discrete", "proportional"] = "discrete"
+    travel_s: float = 2.0
+    """In proportional mode, how long the imagery must last to go from open to closed."""
+
+    def __post_init__(self) -> None:
+        if not 0.2 <= self.travel_s <= 60:
+            raise InputError(f"The travel time is {self.travel_s:g} s. Choose from 0.2 to 60.")
+
+
 @dataclass
 class Settings:
     """The fields are the tables of the file."""
@@ -33,8 +46,14 @@ class Settings:
     gestures: dict[str, list[float]] = field(default_factory=dict)
     source: dict[str, dict[str, Any]] = field(default_factory=dict)
     hand: dict[str, dict[str, Any]] = field(default_factory=dict)
+    control: Control = Control()
 
     def __post_init__(self) -> None:
+        written: object = self.control
+        if isinstance(written, dict):
+            self.control = build(Control, written, "[control]")
+        elif not isinstance(written, Control):
+            raise InputError("'control' must be a table. Write [control] on a line of its own.")
         self.commands = lower_keys(self.commands, "[commands]")
         self.gestures = _BUILT_IN_GESTURES | lower_keys(self.gestures, "[gestures]")
         self.source = lower_keys(self.source, "[source]")

@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 import time
+from collections.abc import Mapping
 
 from bcictl.cli.drawing import draw_hand, draw_probabilities
 from bcictl.cli.output import printable, say
@@ -20,7 +21,9 @@ _PLAIN_LINE_S = 10.0
 class LiveView(Watcher):
     """Prints a line for each thing that happens. In a terminal, a picture stays below them."""
 
-    def __init__(self) -> None:
+    def __init__(self, advice: Mapping[str, str] | None = None) -> None:
+        """`advice` says what the person can do in each state of the hand."""
+        self._advice = advice or {}
         self._draws = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
         self._step: Step | None = None
         self._status: HandStatus | None = None
@@ -47,7 +50,9 @@ class LiveView(Watcher):
         previous, self._status = self._status, status
         if previous is None or status.state != previous.state:
             cause = f": {status.cause}" if status.cause else ""
-            self._line(self._step.time_s if self._step else 0, f"hand     {status.state}{cause}")
+            advice = f". {self._advice[status.state]}" if self._advice else ""
+            time_s = self._step.time_s if self._step else 0
+            self._line(time_s, f"hand     {status.state}{cause}{advice}")
         if self._draws and time.monotonic() - self._drawn_at >= _FRAME_S:
             self._draw()
 
@@ -64,7 +69,8 @@ class LiveView(Watcher):
             *draw_probabilities(self._step.probabilities),
             "",
             f"{self._step.time_s:.1f} s, {self._step.blocked or 'listening'}",
-            f"hand {self._status.state}; Ctrl-C stops",
+            f"hand {self._status.state}",
+            self._advice.get(self._status.state, "Ctrl-C ends the run."),
         ]
         pairs = itertools.zip_longest(draw_hand(self._status.positions), text, fillvalue="")
         width = shutil.get_terminal_size().columns - 1

@@ -1,3 +1,4 @@
+import dataclasses
 import logging
 import math
 from pathlib import Path
@@ -17,6 +18,17 @@ log = logging.getLogger(__name__)
 @click.option("--hand", required=True, metavar="SPEC", help="Such as sim or serial:PORT.")
 @speed_option(default="1")
 @click.option("--seconds", type=positive_number, metavar="X", help="End after this much signal.")
+@click.option(
+    "--proportional/--discrete",
+    default=None,
+    help="Move for as long as the imagery lasts, or make a whole gesture. [default: discrete]",
+)
+@click.option(
+    "--travel",
+    type=positive_number,
+    metavar="SECONDS",
+    help="From open to closed, in proportional mode. [default: 2]",
+)
 @settings_option
 @json_option
 def command(
@@ -25,12 +37,20 @@ def command(
     hand: str,
     speed: float,
     seconds: float | None,
+    proportional: bool | None,
+    travel: float | None,
     settings_path: Path | None,
     as_json: bool,
 ) -> None:
-    """Drive a hand from a live or replayed signal. Ctrl-C stops it."""
+    """Drive a hand from a live or replayed signal.
+
+    Space stops the hand until `bcictl hand clear`. Ctrl-C ends the run. After a lost link or a
+    stop, the hand stays still until Enter, `bcictl hand arm` or SIGUSR1 arms it again.
+    """
+    from bcictl.cli.hand_controls import advice, controls
     from bcictl.cli.live_view import LiveView
     from bcictl.devices import make_hand, make_source
+    from bcictl.errors import InputError
     from bcictl.runtime.actions import Actions
     from bcictl.runtime.loop import ControlLoop
     from bcictl.runtime.model import load
@@ -40,11 +60,19 @@ def command(
         model, settings = load(model_path), load_settings(settings_path)
         if model.metadata.get("quality", {}).get("verdict") == "chance":
             log.warning("This model was no better than chance: the hand will move at random.")
+        control = settings.control
+        if proportional is not None:
+            control = dataclasses.replace(
+                control, mode="proportional" if proportional else "discrete"
+            )
+        if travel and control.mode == "discrete":
+            raise InputError("--travel is for proportional mode. Add --proportional.")
+        settings.control = dataclasses.replace(control, travel_s=travel or control.travel_s)
         actions = Actions(model.movements, settings)
-        loop = ControlLoop(
-            model, make_source(source, settings), make_hand(hand, settings), actions, LiveView()
-        )
+        stream, device = make_source(source, settings), make_hand(hand, settings)
         say(describe_gestures(actions.names()))
-        summary = loop.run(speed, seconds or math.inf)
+        with controls(hand, device.lacks) as requests:
+            loop = ControlLoop(model, stream, device, actions, LiveView(advice()), requests)
+            summary = loop.run(speed, seconds or math.inf)
         say(describe_run(summary))
         report(summary)

@@ -38,6 +38,7 @@ class Actions:
 
     def __init__(self, movements: Sequence[str], settings: Settings) -> None:
         self.gestures = assign_gestures(movements, settings)
+        self.control = settings.control
         self._turns = {name: itertools.cycle(cycle) for name, cycle in self.gestures.items()}
 
     def next_gesture(self, command: str) -> Gesture | None:

@@ -9,24 +9,30 @@ from typing import Any
 from bcictl.contracts.hand import Gesture, Hand, HandStatus
 from bcictl.contracts.source import Chunk, Source, StreamInfo
 from bcictl.devices import blame
+from bcictl.runtime import pace
 from bcictl.runtime.actions import Actions
 from bcictl.runtime.decoder import Decoder, Step
+from bcictl.runtime.glide import Glide
 from bcictl.runtime.model import Model
+from bcictl.runtime.requests import Requests
 from bcictl.runtime.signals import ENDING, on_signals
 from bcictl.runtime.stats import StepTimes
+from bcictl.runtime.supervisor import Supervisor
 
 log = logging.getLogger(__name__)
 
 _HEARTBEAT_S = 0.025
 _LAST_MOVE_S = 3.0
 _STILL_S = 0.15
+_OLDEST_STEP_S = 1.0
+_SILENT_SOURCE_S = 0.3
 
 
 class Watcher:
     """Is told what the loop does. It runs inside the loop, so it must be quick."""
 
     def started(self, stream: StreamInfo) -> None:
-        """The source is open and the hand is armed."""
+        """The source is open and the hand is connected."""
 
     def chunk(self, chunk: Chunk) -> None:
         """Samples came."""
@@ -42,11 +48,19 @@ class ControlLoop:
     """Runs once. However it ends, the hand is disarmed before anything else is done."""
 
     def __init__(
-        self, model: Model, source: Source, hand: Hand, actions: Actions, watcher: Watcher
+        self,
+        model: Model,
+        source: Source,
+        hand: Hand,
+        actions: Actions,
+        watcher: Watcher,
+        requests: Requests | None = None,
     ) -> None:
         self._model, self._source, self._hand = model, source, hand
         self._actions, self._watcher = actions, watcher
-        self._status = HandStatus("disconnected")
+        self._gate = Supervisor(hand, requests or Requests(), source.live)
+        self._glide = Glide(model.hop / model.rate_hz / actions.control.travel_s)
+        self._stepped_at = 0.0
         self._commands = dict.fromkeys(actions.gestures, 0)
         self._times = StepTimes()
         self._steps = 0
@@ -82,21 +96,16 @@ class ControlLoop:
         devices.callback(blame("hand")(self._hand.close))
         with blame("hand"):
             self._hand.connect()
-            devices.callback(self._disarm)
+            devices.callback(self._gate.disarm)
             for guarantee in self._hand.lacks:
                 log.warning("%s", guarantee)
-            self._hand.arm()
+        self._gate.start()
         self._poll()
         self._watcher.started(stream)
         return decoder, stream
 
-    def _disarm(self) -> None:
-        with blame("hand"):
-            self._hand.disarm()
-            self._status = self._hand.poll()
-
     def _follow(self, decoder: Decoder, stream: StreamInfo, speed: float, seconds: float) -> None:
-        started, samples, last_sample = time.monotonic(), 0, seconds * stream.rate_hz
+        due, samples, last_sample = time.monotonic(), 0, seconds * stream.rate_hz
         while samples < last_sample:
             with blame("source"):
                 chunk = self._source.read()
@@ -107,8 +116,12 @@ class ControlLoop:
             if samples + signal.shape[1] > last_sample:
                 signal = signal[:, : max(0, math.ceil(last_sample - samples))]
             samples += signal.shape[1]
+            signal_s = (chunk.lost + signal.shape[1]) / stream.rate_hz
             if not self._source.live:
-                self._wait_until(started + samples / stream.rate_hz / speed)
+                # After a freeze, play on from here; do not rush through what was missed.
+                due = max(due, time.monotonic() - pace.FROZEN_S)
+                due += signal_s / speed
+                self._wait_until(due)
             self._watcher.chunk(chunk)
             before = time.perf_counter()
             steps = decoder.step(signal, chunk.lost)
@@ -116,7 +129,12 @@ class ControlLoop:
                 self._times.add(time.perf_counter() - before, len(steps))
             self._poll()
             for step in steps:
-                self._act(step)
+                self._act(step, fresh=samples / stream.rate_hz - step.time_s <= _OLDEST_STEP_S)
+            self._gate.backlog.add(signal_s)
+            if chunk.fault or (
+                self._source.live and time.monotonic() - self._stepped_at > _SILENT_SOURCE_S
+            ):
+                self._end_glide()
 
     def _wait_until(self, due: float) -> None:
         while (remaining := due - time.monotonic()) > 0:
@@ -124,45 +142,64 @@ class ControlLoop:
             self._poll()
 
     def _poll(self) -> None:
-        with blame("hand"):
-            self._status = self._hand.poll()
-        self._watcher.hand(self._status)
+        self._gate.poll()
+        if self._gate.status.state != "armed":
+            self._glide.movement = None
+        self._watcher.hand(self._gate.status)
 
-    def _act(self, step: Step) -> None:
+    def _act(self, step: Step, fresh: bool) -> None:
         self._steps += 1
+        self._stepped_at = time.monotonic()
         gesture = None
+        if self._glide.movement:
+            if step.sustained != self._glide.movement or not (fresh and self._may_move(step)):
+                self._end_glide()
+            elif pose := self._glide.advance():
+                self._gate.move(pose)
         if step.command:
             self._commands[step.command] += 1
-            if self._status.state == "armed":
+            if fresh and self._may_move(step):
                 gesture = self._actions.next_gesture(step.command)
-        if gesture:
-            with blame("hand"):
-                self._hand.move(gesture)
+            if gesture and self._actions.control.mode == "proportional":
+                reported = self._gate.status.positions
+                self._gate.move(self._glide.begin(step.command, gesture, reported))
+            elif gesture:
+                self._gate.move(gesture)
         self._watcher.step(step, gesture)
+
+    def _may_move(self, step: Step) -> bool:
+        return not step.blocked and self._gate.may_move()
+
+    def _end_glide(self) -> None:
+        if self._glide.movement:
+            self._glide.movement = None
+            self._gate.hold()
 
     def _finish_movement(self) -> None:
         """At the natural end of a stream, let the last gesture arrive before disarming."""
+        self._end_glide()
         self._poll()
         moved = deadline = time.monotonic()
         deadline += _LAST_MOVE_S
-        while self._status.sent and self._status.state == "armed" and time.monotonic() < deadline:
-            before = self._status
+        while self._gate.status.sent and self._gate.may_move() and time.monotonic() < deadline:
+            before = self._gate.status
             self._wait_until(time.monotonic() + _HEARTBEAT_S)
-            if self._status != before or before.acknowledged < before.sent:
+            if self._gate.status != before or before.acknowledged < before.sent:
                 moved = time.monotonic()
             elif time.monotonic() - moved > _STILL_S:
                 return
 
     def _summary(self, ended: str) -> dict[str, Any]:
+        status = self._gate.status
         return {
             "ended": ended,
             "steps": self._steps,
             "commands": self._commands,
             "step_ms": {"p50": self._times.percentile_ms(50), "p99": self._times.percentile_ms(99)},
             "hand": {
-                "sent": self._status.sent,
-                "acknowledged": self._status.acknowledged,
-                "state": self._status.state,
-                "positions": list(self._status.positions),
+                "sent": status.sent,
+                "acknowledged": status.acknowledged,
+                "state": status.state,
+                "positions": list(status.positions),
             },
         }

@@ -1,0 +1,144 @@
+"""Reach a running loop from another process of the same user.
+
+Each run has a datagram socket in a private folder, and beside it a note that names its hand, so
+that even a frozen run can be told from the others.
+"""
+
+import contextlib
+import json
+import logging
+import os
+import secrets
+import socket
+import stat
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+
+from bcictl.contracts.hand import HandStatus
+from bcictl.runtime.requests import ACTIONS, Action, Request, Requests
+
+log = logging.getLogger(__name__)
+
+_VERSION = 1
+_LARGEST_MESSAGE = 2048
+_MESSAGES_A_POLL = 16
+_LONGEST_FOLDER = 75  # macOS allows a socket's path 103 bytes.
+
+
+@dataclass(frozen=True)
+class Run:
+    """A live loop in another process."""
+
+    address: Path
+    pid: int
+    hand: str
+    """Its SPEC, with the port as an absolute path."""
+    lacks: tuple[str, ...]
+
+    def ask(self, action: Action, timeout_s: float) -> tuple[HandStatus, str] | None:
+        """The hand's status and why the request failed, if it did. None without an answer."""
+        message = {"version": _VERSION, "action": action, "made_at": time.monotonic()}
+        with contextlib.suppress(OSError), _bound(self.address.parent, "ask") as (own, _):
+            own.settimeout(timeout_s)
+            own.sendto(json.dumps(message).encode(), str(self.address))
+            reply = json.loads(own.recv(_LARGEST_MESSAGE))
+            status = HandStatus(reply["state"], tuple(reply["positions"]), reply["cause"])
+            return status, reply["error"]
+        return None
+
+
+def find_runs() -> list[Run]:
+    runs = []
+    with contextlib.suppress(OSError):
+        for note in sorted(_folder().glob("run-*.json")):
+            address = note.with_suffix(".sock")
+            with contextlib.suppress(OSError, ValueError, KeyError), _datagrams() as probe:
+                try:
+                    probe.connect(str(address))
+                except ConnectionRefusedError:  # The run was killed.
+                    address.unlink()
+                    note.unlink()
+                    continue
+                facts = json.loads(note.read_bytes())
+                runs.append(Run(address, facts["pid"], facts["hand"], tuple(facts["lacks"])))
+    return runs
+
+
+@contextlib.contextmanager
+def listening(requests: Requests, hand: str, lacks: tuple[str, ...]) -> Iterator[None]:
+    """Feed `requests` from other processes. Where that cannot be done, warn and go on."""
+    with contextlib.ExitStack() as cleanup:
+        try:
+            server, address = cleanup.enter_context(_bound(_folder(), "run"))
+            server.setblocking(False)
+            note = address.with_suffix(".json")
+            cleanup.callback(note.unlink, missing_ok=True)
+            facts = {"pid": os.getpid(), "hand": full_spec(hand), "lacks": lacks}
+            note.write_text(json.dumps({"version": _VERSION, **facts}))
+        except OSError as error:
+            log.warning("`bcictl hand stop` cannot reach this run (%s). Use Space here.", error)
+        else:
+            requests.feeders.append(feed := partial(_receive, server, requests))
+            cleanup.callback(requests.feeders.remove, feed)
+        yield
+
+
+def full_spec(spec: str) -> str:
+    """A SPEC that means the same in any working folder."""
+    name, _, port = spec.partition(":")
+    if port and "://" not in port:
+        port = str(Path(port).absolute())
+    return f"{name.casefold()}:{port}" if port else name.casefold()
+
+
+def _receive(server: socket.socket, requests: Requests) -> None:
+    for _ in range(_MESSAGES_A_POLL):
+        try:
+            data, sender = server.recvfrom(_LARGEST_MESSAGE)
+        except OSError:
+            return
+        with contextlib.suppress(ValueError, KeyError, TypeError, OverflowError, RecursionError):
+            message = json.loads(data)
+            if message["action"] in ACTIONS:
+                answer = partial(_reply, server, sender)
+                requests.submit(Request(message["action"], answer, float(message["made_at"])))
+
+
+def _reply(server: socket.socket, sender: str | None, status: HandStatus, error: str) -> None:
+    with contextlib.suppress(OSError):
+        reply = {"version": _VERSION, **asdict(status), "error": error[:500]}
+        server.sendto(json.dumps(reply).encode(), sender or "")
+
+
+def _datagrams() -> socket.socket:
+    return socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+
+
+@contextlib.contextmanager
+def _bound(folder: Path, role: str) -> Iterator[tuple[socket.socket, Path]]:
+    address = folder / f"{role}-{secrets.token_hex(6)}.sock"
+    with _datagrams() as own:
+        own.bind(str(address))
+        try:
+            yield own, address
+        finally:
+            address.unlink(missing_ok=True)
+
+
+def _folder() -> Path:
+    if not hasattr(socket, "AF_UNIX"):
+        raise OSError("this system has no Unix sockets")
+    folder = Path(os.environ.get("XDG_RUNTIME_DIR", ""), "bcictl")
+    if not (folder.is_absolute() and folder.parent.is_dir()) or (
+        len(bytes(folder)) > _LONGEST_FOLDER
+    ):
+        folder = Path(tempfile.gettempdir(), f"bcictl-{os.getuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    found = folder.lstat()
+    if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & 0o077:
+        raise OSError(f"{folder} is not a folder that is yours alone")
+    return folder
