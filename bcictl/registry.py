@@ -85,6 +85,8 @@ class Registry:
             label = implementation.plugin_name
             try:
                 provided = dict(implementation.function())
+                if role != "recipe" and not all(map(callable, provided.values())):
+                    raise TypeError(f"{ROLES[role][0]} must map names to classes")
             except (Exception, SystemExit) as error:
                 self._skip(label, error)
                 continue

@@ -3,6 +3,10 @@ import os
 import pytest
 from hypothesis import settings
 
+# Tests run side by side, and would only slow each other with threads of their own.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
@@ -15,6 +19,24 @@ def _private_user_folders(tmp_path_factory):
             patch.setenv(variable, str(tmp_path_factory.mktemp("xdg")))
         patch.delenv("BCICTL_SETTINGS", raising=False)
         yield
+
+
+@pytest.fixture(scope="session")
+def sim_model(tmp_path_factory):
+    """The file of a model trained on the default simulated person."""
+    from simulated import trained
+
+    path = tmp_path_factory.mktemp("model") / "model.onnx"
+    trained().save(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def sim_file(tmp_path_factory):
+    """A later calibration of the same person, as a FIF file."""
+    from simulated import calibration, save_fif
+
+    return save_fif(calibration(trials=6, seed=1), tmp_path_factory.mktemp("eeg") / "sim_raw.fif")
 
 
 @pytest.hookimpl(wrapper=True)

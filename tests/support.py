@@ -45,8 +45,9 @@ def assert_refused(result, *phrases, code=2):
     """One short error with these phrases in it, and no traceback."""
     assert result.returncode == code, result.stderr
     assert "Traceback" not in result.stderr
-    assert result.stderr.count("Error: ") == 1, result.stderr
-    message = result.stderr.split("Error: ")[1]
+    _, *messages = f"\n{result.stderr}".split("\nError: ")
+    assert len(messages) == 1, result.stderr
+    message = messages[0]
     assert len(message) < 700, message
     for phrase in phrases:
         assert phrase in message, message

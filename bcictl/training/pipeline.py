@@ -59,6 +59,11 @@ def make_links(recipe: Recipe) -> list[Link]:
             f"The recipe '{recipe.name}' must have one classifier, as its last stage. "
             "`bcictl plugins` lists them."
         )
+    if not any(isinstance(link.stage, WindowStage) for link in links[:-1]):
+        raise InputError(
+            f"The {links[-1].label} would get raw samples. Put a feature stage, such as "
+            "log-power, before it."
+        )
     return links
 
 

@@ -1,0 +1,15 @@
+from support import bcictl, bcictl_json
+
+
+def test_the_hand_follows_the_simulated_person():
+    result = bcictl_json("demo", "--speed", "max")
+    assert result["verdict"] == "usable"
+    assert result["gestures"] == ["close", "open"] * 3
+    assert (result["score"]["hits"], result["score"]["false"]) == (6, 0)
+    assert result["hand"]["acknowledged"] == 6
+
+
+def test_a_person_of_no_skill_is_at_chance():
+    result = bcictl("demo", "--speed", "max", "--skill", "0")
+    assert result.returncode == 0
+    assert "no better than chance" in result.stdout
