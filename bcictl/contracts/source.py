@@ -13,6 +13,8 @@ class StreamInfo:
 
     channels: tuple[str, ...]
     rate_hz: float
+    rail_uv: float | None = None
+    """The amplifier measures from minus to plus this, if the source knows its range."""
 
 
 @dataclass(frozen=True, eq=False)
