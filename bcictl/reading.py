@@ -1,44 +1,78 @@
 """Open a recording with whichever reader plugin knows its format."""
 
 import logging
+import math
 import os
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from bcictl.channels import channel_key, list_names
 from bcictl.contracts.reader import Reader, ReadHints
 from bcictl.errors import BcictlError, InputError
 from bcictl.files import read_bytes
+from bcictl.limits import check_limits
 from bcictl.recording import Recording
 from bcictl.registry import installed
 
 log = logging.getLogger(__name__)
 
 _HEAD_BYTES = 64 * 1024
+_UNITS = {"uv": "uV", "\u03bcv": "uV", "mv": "mV", "v": "V", "nv": "nV"}
 
 
-def read(path: str | os.PathLike[str], *, rate_hz: float | None = None) -> Recording:
-    """Read a recording. `rate_hz` is for a file that does not state its own rate."""
+def read(
+    path: str | os.PathLike[str],
+    *,
+    rate_hz: float | None = None,
+    unit: str | None = None,
+    names: Sequence[str] | None = None,
+) -> Recording:
+    """Read a recording.
+
+    `rate_hz` and `unit` (`uV`, `mV`, `V` or `nV`) are for a file that does not state its own.
+    `names` gives each EEG channel its electrode, in the file's order.
+    """
     path = Path(path)
+    hints = _checked_hints(path, rate_hz, unit)
     head = read_bytes(path, most=_HEAD_BYTES)
     if not head:
         raise InputError(f"{path} is empty. Record or copy it again.")
     name, reader = _reader_for(path, head)
     try:
-        recording = reader.read(path, ReadHints(rate_hz=rate_hz))
+        recording = reader.read(path, hints)
     except BcictlError:
         raise
     except Exception as error:
         raise InputError(
-            f"{path} looks like {name} but cannot be read ({error or type(error).__name__}). "
+            f"{path} looks like {name} but cannot be read ({str(error) or type(error).__name__}). "
             "It may be damaged: copy or export it again."
         ) from error
+    check_limits(str(path), channels=len(recording.channels), rate_hz=recording.rate_hz)
+    if rate_hz is not None and not math.isclose(rate_hz, recording.rate_hz, rel_tol=1e-4):
+        raise InputError(
+            f"{path} states a rate of {recording.rate_hz:g} Hz, but --rate gives {rate_hz:g}. "
+            "Leave --rate out: it is for a file that states none, and does not resample."
+        )
+    if names is not None:
+        recording = _named(recording, path, names)
     for note in recording.notes:
         log.warning("%s: %s", path.name, note)
     return recording
 
 
+def _checked_hints(path: Path, rate_hz: float | None, unit: str | None) -> ReadHints:
+    if rate_hz is not None and not rate_hz > 0:
+        raise InputError(f"--rate is {rate_hz:g}. Give a rate above 0.")
+    check_limits(f"With --rate, {path}", rate_hz=rate_hz or 0)
+    if unit is not None and unit.casefold() not in _UNITS:
+        raise InputError(f"--unit is '{unit}'. Choose uV, mV, V or nV.")
+    return ReadHints(rate_hz, unit and _UNITS[unit.casefold()])
+
+
 def _reader_for(path: Path, head: bytes) -> tuple[str, Reader]:
     plugins = installed().all("reader")
-    for plugin in plugins:
+    for plugin in sorted(plugins, key=lambda plugin: getattr(plugin.provider, "fallback", False)):
         try:
             reader: Reader = plugin.provider()
             if reader.recognises(path, head):
@@ -49,3 +83,22 @@ def _reader_for(path: Path, head: bytes) -> tuple[str, Reader]:
     raise InputError(
         f"{path} is not a recording in a known format. Export it as one of: {formats}."
     )
+
+
+def _named(recording: Recording, path: Path, names: Sequence[str]) -> Recording:
+    own = recording.channels
+    if isinstance(names, str) or len(names) != len(own):
+        raise InputError(
+            f"{path} has {len(own)} EEG channels ({list_names(own)}), so --names needs a list of "
+            f"{len(own)}, in that order. To train on only some, add --channels."
+        )
+    keys, own_keys = list(map(channel_key, names)), list(map(channel_key, own))
+    for name, key, own_key in zip(names, keys, own_keys, strict=True):
+        if not key or keys.count(key) > 1:
+            raise InputError(f"--names repeats or lacks a name ('{name}'). Give each one once.")
+        if key != own_key and key in own_keys:
+            raise InputError(
+                f"{path} already has a channel {name}, in another place than --names gives it. "
+                "Leave --names out: it is for a file that only numbers its electrodes."
+            )
+    return replace(recording, channels=tuple(names))

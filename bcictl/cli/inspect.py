@@ -1,24 +1,25 @@
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 import click
 
 from bcictl.cli.output import json_option, reporting, say, table
-from bcictl.cli.parameters import FILE, rate_option
+from bcictl.cli.parameters import FILE, reading_options
 
 
 @click.command("inspect")
 @click.argument("file", type=FILE)
-@rate_option
+@reading_options
 @json_option
-def command(file: Path, rate: float | None, as_json: bool) -> None:
+def command(file: Path, reading: dict[str, Any], as_json: bool) -> None:
     """Show a recording's channels, rate and events."""
     import numpy as np
 
     from bcictl.reading import read
 
     with reporting(as_json) as report:
-        recording = read(file, rate_hz=rate)
+        recording = read(file, **reading)
         events = dict(Counter(event.label for event in recording.events))
         present = (row[np.isfinite(row)] for row in recording.data)
         rms = [float(row.std()) if len(row) else 0.0 for row in present]

@@ -1,9 +1,11 @@
 """Options that several commands share."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -53,9 +55,28 @@ def check_output(output: Path, *inputs: Path) -> None:
         raise InputError(f"{output} is also an input, and would be lost. Give -o another name.")
 
 
-rate_option = click.option(
-    "--rate", type=positive_number, metavar="HZ", help="For a file that does not state its rate."
-)
+def reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds --rate, --unit and --names as one parameter, for `read(file, **reading)`."""
+
+    @click.option(
+        "--rate", type=positive_number, metavar="HZ", help="For a file that states no rate."
+    )
+    @click.option("--unit", metavar="uV|mV|V|nV", help="For a file that states no unit.")
+    @click.option(
+        "--names",
+        callback=split_names,
+        metavar="C3,C4,...",
+        help="The electrode of each EEG channel, for a file that only numbers them.",
+    )
+    @functools.wraps(command)
+    def gathered(
+        *arguments: Any, rate: float | None, unit: str | None, names: list[str] | None, **rest: Any
+    ) -> None:
+        command(*arguments, reading={"rate_hz": rate, "unit": unit, "names": names}, **rest)
+
+    return gathered
+
+
 settings_option = click.option(
     "--settings",
     "settings_path",

@@ -2,11 +2,12 @@ import csv
 import io
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 import click
 
 from bcictl.cli.output import json_option, reporting, say
-from bcictl.cli.parameters import FILE, check_output, rate_option
+from bcictl.cli.parameters import FILE, check_output, reading_options
 
 _BLOCK = 4096
 
@@ -17,9 +18,11 @@ _BLOCK = 4096
 @click.option(
     "-o", "--output", required=True, type=FILE, metavar="OUT.csv", help="The table to write."
 )
-@rate_option
+@reading_options
 @json_option
-def command(model_path: Path, file: Path, output: Path, rate: float | None, as_json: bool) -> None:
+def command(
+    model_path: Path, file: Path, output: Path, reading: dict[str, Any], as_json: bool
+) -> None:
     """Write a model's probabilities and commands for a recording, a row a step."""
     check_output(output, model_path, file)
     from bcictl.files import spreadsheet_text, write_atomically
@@ -29,7 +32,7 @@ def command(model_path: Path, file: Path, output: Path, rate: float | None, as_j
 
     with reporting(as_json) as report:
         model = load(model_path)
-        recording = read(file, rate_hz=rate)
+        recording = read(file, **reading)
         decoder = Decoder(model, recording.channels, recording.rate_hz, name=str(file))
         fired: Counter[str | None] = Counter()
         with write_atomically(output) as binary:

@@ -1,4 +1,5 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -7,7 +8,7 @@ from bcictl.cli.parameters import (
     FILE,
     check_output,
     positive_number,
-    rate_option,
+    reading_options,
     split_events,
     split_names,
 )
@@ -43,7 +44,7 @@ from bcictl.plain_words import describe_quality
     show_default=True,
     help="How long the imagery lasts after a cue that has no duration.",
 )
-@rate_option
+@reading_options
 @json_option
 def command(
     files: tuple[Path, ...],
@@ -53,7 +54,7 @@ def command(
     channels: list[str] | None,
     false_per_min: float,
     trial_seconds: float,
-    rate: float | None,
+    reading: dict[str, Any],
     as_json: bool,
 ) -> None:
     """Train a decoder on one person's recordings."""
@@ -61,7 +62,7 @@ def command(
     from bcictl.reading import read
 
     with reporting(as_json) as report:
-        recordings = [read(file, rate_hz=rate) for file in files]
+        recordings = [read(file, **reading) for file in files]
         from bcictl.training.train import train
 
         model = train(

@@ -9,13 +9,21 @@ from bcictl.recording import Recording
 
 @dataclass(frozen=True)
 class ReadHints:
-    """What the user said about a file that may not say it itself."""
+    """What the user said about a file that may not say it itself.
+
+    What the file does say comes first: the host refuses a `rate_hz` that the result contradicts.
+    """
 
     rate_hz: float | None = None
+    unit: str | None = None
+    """Of the EEG values: `uV`, `mV`, `V` or `nV`."""
 
 
 class Reader(ABC):
     """Reads one family of file formats. Import heavy libraries inside `read`."""
+
+    fallback = False
+    """True for a reader of files with no mark of their own. It is asked after all the others."""
 
     @abstractmethod
     def recognises(self, path: Path, head: bytes) -> bool:
