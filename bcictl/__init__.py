@@ -28,7 +28,9 @@ if TYPE_CHECKING:
     from bcictl.contracts.stage import WindowStage as WindowStage
     from bcictl.errors import BcictlError as BcictlError
     from bcictl.errors import InputError as InputError
+    from bcictl.files import text_encoding as text_encoding
     from bcictl.hookspecs import hookimpl as hookimpl
+    from bcictl.limits import check_limits as check_limits
     from bcictl.reading import read as read
     from bcictl.recording import IGNORE as IGNORE
     from bcictl.recording import REST as REST
@@ -49,7 +51,9 @@ _EXPORTS = {
     "contracts.source": ("Chunk", "Source", "StreamInfo"),
     "contracts.stage": ("Classifier", "Layout", "SpatialStage", "StreamStage", "WindowStage"),
     "errors": ("BcictlError", "InputError"),
+    "files": ("text_encoding",),
     "hookspecs": ("hookimpl",),
+    "limits": ("check_limits",),
     "reading": ("read",),
     "recording": ("IGNORE", "REST", "Array", "Event", "Recording"),
     "runtime.decoder": ("Decoder", "Step"),
