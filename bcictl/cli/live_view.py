@@ -27,10 +27,15 @@ class LiveView(Watcher):
         self._draws = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
         self._step: Step | None = None
         self._status: HandStatus | None = None
+        self._fault = ""
         self._height = 0
         self._drawn_at = self._printed_at_s = 0.0
 
     def chunk(self, chunk: Chunk) -> None:
+        # With no samples there are no steps to say what is wrong.
+        if not chunk.samples.size and chunk.fault and chunk.fault != self._fault:
+            self._line(self._step.time_s if self._step else 0, f"waiting  {chunk.fault}")
+        self._fault = chunk.fault
         for event in chunk.events:
             self._line(event.onset_s, f"cue      {event.label}")
 
@@ -68,7 +73,7 @@ class LiveView(Watcher):
         text = [
             *draw_probabilities(self._step.probabilities),
             "",
-            f"{self._step.time_s:.1f} s, {self._step.blocked or 'listening'}",
+            f"{self._step.time_s:.1f} s, {self._fault or self._step.blocked or 'listening'}",
             f"hand {self._status.state}",
             self._advice.get(self._status.state, "Ctrl-C ends the run."),
         ]

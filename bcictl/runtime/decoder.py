@@ -1,5 +1,6 @@
 """Samples in, probabilities and commands out. `run` and `predict` both go through here."""
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,11 +9,20 @@ import numpy as np
 
 from bcictl.channels import find_channels
 from bcictl.errors import InputError
-from bcictl.recording import Array
+from bcictl.recording import REST, Array
 from bcictl.runtime.controller import Evidence, Timing, Trigger
+from bcictl.runtime.guard import MISSING, Guard
+from bcictl.runtime.guarded import GuardedNetwork
+from bcictl.runtime.hops import Hops, ResampledHops
 from bcictl.runtime.model import Model
 
+log = logging.getLogger(__name__)
+
 WARMING_UP = "warming up"
+
+# Any slower, and resampling would eat into the beta band.
+_SLOWEST_HZ = 100.0
+_LOST_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
@@ -49,26 +59,23 @@ class Decoder:
     ) -> None:
         channels = model.channels if channels is None else channels
         self._rows = np.array(find_channels(model.channels, channels, name))
-        if rate_hz is not None and not math.isclose(rate_hz, model.rate_hz, rel_tol=1e-4):
-            raise InputError(
-                f"{name} is sampled at {rate_hz:g} Hz and the model at {model.rate_hz:g} Hz. "
-                "Train on recordings of that rate, or set the headset to the model's."
-            )
-        self._model = model
-        self._channel_count = len(channels)
+        self._model, self._channel_count = model, len(channels)
+        self._rate_hz = model.rate_hz if rate_hz is None else rate_hz
+        self._hops = _hops_for(model, self._rate_hz, name)
+        guard = Guard(model._limits, model.channels, model.hop, model.rate_hz)
+        self._network = GuardedNetwork(model._network, guard)
         step_s = model.hop / model.rate_hz
         self._evidence = Evidence(model.classes, model._timing, step_s)
         self._trigger = Trigger(model._thresholds, model._timing, step_s)
         self._warmup = warmup_steps(model._window_steps, model._timing, step_s)
-        self._waiting = np.empty((len(self._rows), 0), np.float32)
-        self._samples_used = 0
-        self._restart(WARMING_UP)
+        self._blocked_steps, self._reason = self._warmup, WARMING_UP
+        self._at_rest = [float(name == REST) for name in model.classes]
 
-    def step(self, samples: Array, lost: int = 0) -> list[Step]:
+    def step(self, samples: Array, lost: int = 0, *, fault: str = "") -> list[Step]:
         """Take any number of new samples, as channels × samples in microvolts.
 
         Gives one `Step` for each hop that they complete. `lost` counts samples that went
-        missing just before these.
+        missing just before these; they count as NaN does. `fault` says why any are missing.
         """
         samples = np.asarray(samples)
         if samples.ndim != 2 or len(samples) != self._channel_count:
@@ -76,43 +83,45 @@ class Decoder:
                 f"The samples have the shape {samples.shape}. Give them as channels × samples, "
                 f"with {self._channel_count} channels."
             )
-        if lost:
-            self._samples_used += self._waiting.shape[1] + lost
-            self._waiting = self._waiting[:, :0]
-            self._restart("samples were lost")
-        signal = np.concatenate((self._waiting, samples[self._rows]), axis=1, dtype=np.float32)
-        hop = self._model.hop
-        used = signal.shape[1] // hop * hop
-        self._waiting = signal[:, used:]
-        return [
-            self._decode(np.ascontiguousarray(signal[:, start : start + hop]))
-            for start in range(0, used, hop)
-        ]
+        steps = []
+        for start in range(0, lost, _LOST_AT_ONCE):
+            gap = np.full((len(self._rows), min(_LOST_AT_ONCE, lost - start)), np.nan)
+            steps += [self._decode(hop, used, fault) for hop, used in self._hops.add(gap)]
+        hops = self._hops.add(samples[self._rows])
+        return steps + [self._decode(hop, used, fault) for hop, used in hops]
 
-    def _restart(self, reason: str) -> None:
-        self._state = self._model._network.initial_state()
-        self._evidence.reset()
-        self._trigger.reset()
-        self._blocked_steps, self._reason = self._warmup, reason
-
-    def _decode(self, hop: Array) -> Step:
-        self._samples_used += self._model.hop
-        output, self._state = self._model._network.step(hop, self._state)
-        probabilities = output.tolist()
-        if not (np.isfinite(hop).all() and math.isfinite(sum(probabilities))):
-            self._restart("the signal has missing values")
+    def _decode(self, hop: Array, samples_used: int, why_missing: str) -> Step:
+        probabilities, fault = self._network.step(hop)
+        probabilities = probabilities or self._at_rest
         fired, blocked = None, ""
-        if self._blocked_steps:
+        if fault:
+            self._evidence.reset()
+            self._trigger.reset()
+            self._blocked_steps = self._warmup
+            blocked = self._reason = (fault is MISSING and why_missing) or fault.reason
+        elif self._blocked_steps:
             self._blocked_steps -= 1
             blocked = self._reason
         else:
             fired = self._trigger.add(self._evidence.add(probabilities))
         movements, held = self._evidence.movements, self._trigger.held
         return Step(
-            time_s=self._samples_used / self._model.rate_hz,
+            time_s=samples_used / self._rate_hz,
             probabilities=dict(zip(self._model.classes, probabilities, strict=True)),
             evidence=dict(zip(movements, self._evidence.values, strict=True)),
             command=None if fired is None else movements[fired],
             sustained=None if held is None else movements[held],
             blocked=blocked,
         )
+
+
+def _hops_for(model: Model, rate_hz: float, name: str) -> Hops:
+    if math.isclose(rate_hz, model.rate_hz, rel_tol=1e-4):
+        return Hops(len(model.channels), model.hop)
+    if not min(_SLOWEST_HZ, model.rate_hz) <= rate_hz < math.inf:
+        raise InputError(
+            f"{name} is sampled at {rate_hz:g} Hz, too slowly for a model of {model.rate_hz:g} Hz. "
+            f"Record at {_SLOWEST_HZ:g} Hz or more."
+        )
+    log.warning("%s is resampled from %g Hz to the model's %g Hz.", name, rate_hz, model.rate_hz)
+    return ResampledHops(len(model.channels), model.hop, rate_hz, model.rate_hz)

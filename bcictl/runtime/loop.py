@@ -4,6 +4,7 @@ import contextlib
 import logging
 import math
 import time
+from dataclasses import replace
 from typing import Any
 
 from bcictl.contracts.hand import Gesture, Hand, HandStatus
@@ -11,7 +12,8 @@ from bcictl.contracts.source import Chunk, Source, StreamInfo
 from bcictl.devices import blame
 from bcictl.runtime import pace
 from bcictl.runtime.actions import Actions
-from bcictl.runtime.decoder import Decoder, Step
+from bcictl.runtime.decoder import WARMING_UP, Decoder, Step
+from bcictl.runtime.freshness import Freshness
 from bcictl.runtime.glide import Glide
 from bcictl.runtime.model import Model
 from bcictl.runtime.requests import Requests
@@ -63,7 +65,7 @@ class ControlLoop:
         self._stepped_at = 0.0
         self._commands = dict.fromkeys(actions.gestures, 0)
         self._times = StepTimes()
-        self._steps = 0
+        self._steps = self._blocked_steps = self._lost = 0
         self._interruptible = True
 
     def run(self, speed: float = 1.0, seconds: float = math.inf) -> dict[str, Any]:
@@ -106,25 +108,28 @@ class ControlLoop:
 
     def _follow(self, decoder: Decoder, stream: StreamInfo, speed: float, seconds: float) -> None:
         due, samples, last_sample = time.monotonic(), 0, seconds * stream.rate_hz
+        freshness = Freshness(stream.rate_hz, pace.now())
         while samples < last_sample:
             with blame("source"):
                 chunk = self._source.read()
             if chunk is None:
                 return
-            samples += chunk.lost
-            signal = chunk.samples
-            if samples + signal.shape[1] > last_sample:
-                signal = signal[:, : max(0, math.ceil(last_sample - samples))]
-            samples += signal.shape[1]
-            signal_s = (chunk.lost + signal.shape[1]) / stream.rate_hz
-            if not self._source.live:
+            if samples + chunk.lost + chunk.samples.shape[1] > last_sample:
+                wanted = max(0, math.ceil(last_sample - samples - chunk.lost))
+                chunk = replace(chunk, samples=chunk.samples[:, :wanted])
+            count = chunk.lost + chunk.samples.shape[1]
+            samples += count
+            signal_s = count / stream.rate_hz
+            if self._source.live:
+                chunk = freshness.screen(chunk, pace.now())
+            else:
                 # After a freeze, play on from here; do not rush through what was missed.
-                due = max(due, time.monotonic() - pace.FROZEN_S)
-                due += signal_s / speed
+                due = max(due, time.monotonic() - pace.FROZEN_S) + signal_s / speed
                 self._wait_until(due)
+            self._lost += chunk.lost
             self._watcher.chunk(chunk)
             before = time.perf_counter()
-            steps = decoder.step(signal, chunk.lost)
+            steps = decoder.step(chunk.samples, chunk.lost, fault=chunk.fault)
             if steps:
                 self._times.add(time.perf_counter() - before, len(steps))
             self._poll()
@@ -149,6 +154,7 @@ class ControlLoop:
 
     def _act(self, step: Step, fresh: bool) -> None:
         self._steps += 1
+        self._blocked_steps += step.blocked not in ("", WARMING_UP)
         self._stepped_at = time.monotonic()
         gesture = None
         if self._glide.movement:
@@ -194,6 +200,8 @@ class ControlLoop:
         return {
             "ended": ended,
             "steps": self._steps,
+            "blocked_steps": self._blocked_steps,
+            "lost_samples": self._lost,
             "commands": self._commands,
             "step_ms": {"p50": self._times.percentile_ms(50), "p99": self._times.percentile_ms(99)},
             "hand": {

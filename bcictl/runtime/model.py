@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from bcictl.errors import InputError
 from bcictl.files import read_bytes, write_atomically
 from bcictl.recording import REST, Array
 from bcictl.runtime.controller import Timing
+from bcictl.runtime.guard import Limits
 
 FORMAT_VERSION = 1
 METADATA_KEY = "bcictl"
@@ -101,11 +103,13 @@ class Model:
         thresholds = controller.pop("thresholds")
         self._thresholds = [float(thresholds[name]) for name in self.movements]
         self._timing = Timing(**controller)
+        self._limits = Limits(**self.metadata["guard"])
         self._window_steps = int(self.metadata["window"]) // self.hop
         silence = np.zeros(self._network.input_shape, np.float32)
         if not (
             channel_count == len(self.channels)
             and self._network.run(silence).shape == (1, len(self.classes))
+            and np.array(astuple(self._limits), float).shape == (4, channel_count)
             and REST in self.classes
             and 0 < self.rate_hz < math.inf
             and all(map(math.isfinite, self._thresholds))

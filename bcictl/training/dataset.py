@@ -8,20 +8,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bcictl.channels import channel_key, find_channels, motor_channels
 from bcictl.contracts.stage import Layout
 from bcictl.errors import InputError
 from bcictl.recipe import Recipe
-from bcictl.recording import IGNORE, REST, Array, Event, Recording
+from bcictl.recording import REST, Array, Recording
 from bcictl.runtime.controller import Timing
 from bcictl.runtime.decoder import warmup_steps
+from bcictl.runtime.guard import Guard, Limits
+from bcictl.training.electrodes import choose_channels, signals_of
+from bcictl.training.limits import learn_limits
 from bcictl.training.scoring import GRACE_S, REACTION_S
-from bcictl.training.trials import Schedule, check_events, schedule_of, without
+from bcictl.training.screening import screen
+from bcictl.training.trials import Schedule, check_events, schedule_of
 
 UNLABELLED = -1
 FEWEST_TRIALS = 5
 _LONGEST_HOP_S = 0.1
 _LEAST_REST_S = 10.0
+_MOST_BLOCKED = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,8 @@ class Run:
     times: Array
     usable: Array
     """Neither warming up nor ignored."""
+    blocked: Array
+    """By the signal guard. Such steps are scored, but can give no command."""
     labels: Array
 
 
@@ -42,6 +48,7 @@ class Dataset:
     runs: list[Run]
     layout: Layout
     window_steps: int
+    limits: Limits
 
     @property
     def step_s(self) -> float:
@@ -66,20 +73,15 @@ def make_dataset(
 ) -> Dataset:
     _check_alike(recordings)
     check_events(recordings, events)
-    names = _choose_channels(recordings, channels or recipe.channels)
-    signals = [
-        recording.data[find_channels(names, recording.channels, recording.name)].astype(np.float32)
-        for recording in recordings
-    ]
     rate_hz = recordings[0].rate_hz
     hop = max(1, math.floor(rate_hz * _LONGEST_HOP_S + 1e-9))
+    names = choose_channels(recordings, channels or recipe.channels, hop)
+    signals = signals_of(recordings, names)
     step_s = hop / rate_hz
     window_steps = max(1, round(recipe.window_s / step_s))
     warmup = warmup_steps(window_steps, timing, step_s)
-    schedules = [
-        without(schedule_of(recording, events, trial_s), _missing_spans(signal, rate_hz))
-        for recording, signal in zip(recordings, signals, strict=True)
-    ]
+    schedules = [schedule_of(recording, events, trial_s) for recording in recordings]
+    limits = learn_limits(signals, hop, rate_hz)
     classes = (REST, *sorted({t.label for schedule in schedules for t in schedule.trials}))
     runs = []
     for recording, signal, schedule in zip(recordings, signals, schedules, strict=True):
@@ -93,10 +95,11 @@ def make_dataset(
         for span in schedule.ignored:
             usable &= (times <= span.onset_s) | (times > span.end_s + window_steps * step_s)
         labels = _label_steps(times, schedule, classes, window_steps * step_s)
-        labels[~usable] = UNLABELLED
-        signal = _bridge_gaps(signal[:, : len(times) * hop])
-        runs.append(Run(recording.name, schedule, signal, times, usable, labels))
-    dataset = Dataset(runs, Layout(tuple(names), rate_hz, hop, classes), window_steps)
+        guard = Guard(limits, names, hop, rate_hz)
+        signal, blocked = screen(signal[:, : len(times) * hop], guard, hop, warmup)
+        labels[blocked | ~usable] = UNLABELLED
+        runs.append(Run(recording.name, schedule, signal, times, usable, blocked, labels))
+    dataset = Dataset(runs, Layout(tuple(names), rate_hz, hop, classes), window_steps, limits)
     _check_enough(dataset)
     return dataset
 
@@ -118,31 +121,6 @@ def _check_alike(recordings: Sequence[Recording]) -> None:
                 "be tested on what it learned from. Give each recording once."
             )
         seen[digest] = recording.name
-
-
-def _choose_channels(recordings: Sequence[Recording], wanted: str | Sequence[str]) -> list[str]:
-    first = recordings[0]
-    if not isinstance(wanted, str):
-        if len({channel_key(name) for name in wanted}) < len(wanted):
-            raise InputError(f"A channel stands twice in {', '.join(wanted)}. Name each once.")
-        return [first.channels[row] for row in find_channels(wanted, first.channels, first.name)]
-    motor = motor_channels(first.channels)
-    return motor if wanted == "motor" and len(motor) >= 2 else list(first.channels)
-
-
-def _missing_spans(signal: Array, rate_hz: float) -> list[Event]:
-    missing = ~np.isfinite(signal).all(axis=0)
-    edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)) / rate_hz
-    return [Event(start, stop - start, IGNORE) for start, stop in edges.reshape(-1, 2)]
-
-
-def _bridge_gaps(signal: Array) -> Array:
-    """Hold the last value through missing samples, and go on from it without a jump."""
-    if np.isfinite(signal).all():
-        return signal
-    changes = np.diff(signal.astype(np.float64), axis=1, prepend=signal[:, :1])
-    changes[~np.isfinite(changes)] = 0
-    return np.cumsum(changes, axis=1).astype(np.float32)
 
 
 def _label_steps(
@@ -174,6 +152,12 @@ def _check_enough(dataset: Dataset) -> None:
             f"Too few trials: {found}. Training needs {FEWEST_TRIALS} of each movement and works "
             "better with 20 or more. Record more, or add other runs."
         )
+    blocked = np.concatenate([run.blocked[run.usable] for run in dataset.runs]).mean()
+    if blocked > _MOST_BLOCKED:
+        raise InputError(
+            f"Gaps, flat channels or artefacts spoil {blocked:.0%} of the recordings. Find the "
+            "cause with `bcictl doctor`, or leave a bad electrode out with --channels."
+        )
     rest = dataset.layout.classes.index(REST)
     rest_s = sum(np.count_nonzero(run.labels == rest) for run in dataset.runs) * dataset.step_s
     if rest_s < _LEAST_REST_S:
@@ -181,5 +165,3 @@ def _check_enough(dataset: Dataset) -> None:
             f"The recordings hold only {rest_s:.0f} s of clear rest, and the hand must learn to "
             "stay still. Leave 4 s or more between trials, or add a run of rest."
         )
-    if all(np.ptp(run.signal, axis=1).max() == 0 for run in dataset.runs):
-        raise InputError("Every channel is flat. Check the electrodes and record again.")

@@ -1,5 +1,7 @@
 """Set the controller's threshold from held-out probabilities."""
 
+import math
+
 import numpy as np
 
 from bcictl.recording import Array
@@ -16,11 +18,18 @@ class Rehearsal:
 
     def __init__(self, dataset: Dataset, probabilities: list[Array], timing: Timing) -> None:
         self._dataset, self._timing = dataset, timing
-        self._evidence = []
+        self._evidence: list[list[list[float]]] = []
         for run, rows in zip(dataset.runs, probabilities, strict=True):
             evidence = Evidence(dataset.layout.classes, timing, dataset.step_s)
             self._movements = evidence.movements
-            self._evidence.append([evidence.add(row) for row in rows[run.usable].tolist()])
+            self._evidence.append([])
+            for row, blocked in zip(
+                rows[run.usable].tolist(), run.blocked[run.usable], strict=True
+            ):
+                if blocked:
+                    evidence.reset()
+                silent = [-math.inf] * len(self._movements)
+                self._evidence[-1].append(silent if blocked else evidence.add(row))
 
     @property
     def highest_evidence(self) -> float:

@@ -72,6 +72,7 @@ def train(
         "window": dataset.window_steps * layout.hop,
         "recipe": asdict(chosen),
         "controller": {**asdict(timing), "thresholds": thresholds},
+        "guard": asdict(dataset.limits),
         "quality": {
             **judge(dataset, unseen, control),
             **control,

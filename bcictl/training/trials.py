@@ -47,18 +47,17 @@ def schedule_of(recording: Recording, events: Mapping[str, str] | None, trial_s:
     ignored = [span for span in spans if span.label == IGNORE]
     ignored += [event for event in unknown if not any(_overlap(event, span) for span in spans)]
     trials = [span for span in spans if span.label not in (REST, IGNORE)]
-    return without(Schedule(tuple(trials), ()), ignored)
+    return _without(trials, ignored)
 
 
-def without(schedule: Schedule, spans: Sequence[Event]) -> Schedule:
-    """The schedule with these spans ignored, and with them every trial that they touch."""
+def _without(trials: Sequence[Event], ignored: Sequence[Event]) -> Schedule:
+    """Ignoring part of a trial drops all of it."""
     spoiled = [
         trial
-        for trial in schedule.trials
-        if trial.duration_s < _SHORTEST_SPAN_S or any(_overlap(trial, span) for span in spans)
+        for trial in trials
+        if trial.duration_s < _SHORTEST_SPAN_S or any(_overlap(trial, span) for span in ignored)
     ]
-    kept = tuple(trial for trial in schedule.trials if trial not in spoiled)
-    return Schedule(kept, (*schedule.ignored, *spans, *spoiled))
+    return Schedule(tuple(t for t in trials if t not in spoiled), (*ignored, *spoiled))
 
 
 def check_events(recordings: Sequence[Recording], events: Mapping[str, str] | None) -> None:

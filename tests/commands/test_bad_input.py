@@ -66,11 +66,11 @@ def test_missing_output_folder(sim_file, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("options", "phrase"),
-    [({"channels": ["C3", "Cz", "O1"]}, "lacks the channels"), ({"rate_hz": 500}, "500 Hz")],
+    ("changes", "phrase"),
+    [({"channels": tuple("ABCDEFGH")}, "lacks the channels"), ({"rate_hz": 50}, "50 Hz")],
 )
-def test_a_recording_that_does_not_fit_the_model(sim_model, tmp_path, options, phrase):
-    path = save_fif(calibration(trials=1, **options), tmp_path / "other_raw.fif")
+def test_a_recording_that_does_not_fit_the_model(sim_model, tmp_path, changes, phrase):
+    path = save_fif(replace(calibration(trials=1), **changes), tmp_path / "other_raw.fif")
     assert_refused(bcictl("predict", sim_model, path, "-o", tmp_path / "out.csv"), phrase)
     assert not (tmp_path / "out.csv").exists()
     assert_refused(bcictl("run", sim_model, "--source", f"replay:{path}", "--hand", "sim"), phrase)

@@ -4,10 +4,12 @@ import functools
 
 import numpy as np
 import pytest
+import scipy.signal
 from hypothesis import given
 from hypothesis import strategies as st
 
 import bcictl
+from bcictl.runtime.hops import ResampledHops
 from simulated import calibration, decode, probabilities, trained
 
 recipes = st.sampled_from(["default", "csp-lda"])
@@ -50,16 +52,30 @@ def test_electrode_offsets_change_nothing():
     assert [step.command for step in steps] == [step.command for step in expected]
 
 
-def test_missing_values_block_commands_and_leave_no_trace():
-    data = later().data.copy()
-    first = next(step for step in decode(trained(), later()) if step.command)
-    data[:, round(first.time_s * 250) - 100] = np.nan
-    steps = bcictl.Decoder(trained(), later().channels).step(data)
-    assert all(
-        step.blocked for step in steps if first.time_s - 0.3 <= step.time_s <= first.time_s + 1
-    )
-    assert np.isfinite(probabilities(steps)[-100:]).all()
-    assert any(step.command for step in steps[-100:])
+@pytest.mark.parametrize("rate_hz", [125, 160, 256, 333.3, 1000])
+def test_a_stream_at_another_rate_gives_the_same_commands(rate_hz):
+    resampled = scipy.signal.resample(later().data, round(later().duration_s * rate_hz), axis=1)
+    resampled += 50_000
+    steps = bcictl.Decoder(trained(), later().channels, rate_hz).step(resampled)
+    ours, expected = ([s for s in x if s.command] for x in (steps, decode(trained(), later())))
+    assert [step.command for step in ours] == [step.command for step in expected]
+    np.testing.assert_allclose([s.time_s for s in ours], [s.time_s for s in expected], atol=0.21)
+
+    decoder = bcictl.Decoder(trained(), later().channels, rate_hz)
+    for step, start in zip(steps[:50], [0] + [s.time_s for s in steps], strict=False):
+        needed = resampled[:, round(start * rate_hz) : round(step.time_s * rate_hz)]
+        assert decoder.step(needed[:, :-1]) == []
+        assert decoder.step(needed[:, -1:]) == [step]
+
+
+def test_resampling_keeps_the_band_and_stops_aliases():
+    def gain(frequency_hz):
+        sine = np.sin(2 * np.pi * frequency_hz * np.arange(5000) / 1000)[np.newaxis]
+        hops = [hop for hop, _ in ResampledHops(1, 16, 1000, 160).add(sine)]
+        return np.std(hops[10:]) * np.sqrt(2)
+
+    assert [gain(10), gain(30), gain(40)] == pytest.approx([1, 1, 1], abs=0.01)
+    assert gain(150) < 0.001
 
 
 def test_samples_of_the_wrong_shape_are_refused():

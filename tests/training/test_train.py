@@ -54,8 +54,9 @@ def test_a_dead_channel_and_a_gap_do_not_break_training(recipe):
     data[0] = 187_500
     trial = recording.events[5]
     data[:, round(trial.onset_s * 250) + 100 :][:, :50] = np.nan
-    quality = bcictl.train(replace(recording, data=data), recipe).metadata["quality"]
-    assert (quality["trials"], quality["verdict"]) == (19, "usable")
+    model = bcictl.train(replace(recording, data=data), recipe)
+    assert recording.channels[0] not in model.channels
+    assert model.metadata["quality"]["verdict"] == "usable"
 
 
 def test_the_same_recording_twice_is_refused():

@@ -1,0 +1,83 @@
+"""The signal guard: is this hop like the EEG that the model learned from?"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bcictl.recording import Array
+
+# Beyond a limit by this factor, a burst would ring in the filters for longer than the warm-up.
+_VIOLENT = 3.0
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What calibration showed to be normal, a value a channel."""
+
+    swing_uv: list[float]
+    """The most from lowest to highest sample in a hop. A tugged cable passes it."""
+    roughness_uv: list[float]
+    """The most from sample to sample, as RMS without mains hum. A clenched jaw passes it."""
+    flat_uv: list[float]
+    """A channel is flat if the newer half of a hop swings no more than this..."""
+    flat_hops: list[int]
+    """...in this many hops in a row."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: str
+    reason: str
+    lingers: bool = True
+    """Whether the model's state must be rid of it, or forgets it within the warm-up."""
+
+
+MISSING = Fault("gap", "samples are missing")
+
+
+class Meter:
+    """Measures hops, which lie along the last axis."""
+
+    def __init__(self, hop: int, rate_hz: float) -> None:
+        phases = 2 * np.pi * np.outer(np.arange(hop - 1) / rate_hz, (50, 60))
+        hum = np.hstack([np.sin(phases), np.cos(phases)])
+        without_hum = np.eye(hop - 1) - hum @ np.linalg.pinv(hum, 1e-6)
+        self._rough_part = np.diff(np.eye(hop)) @ without_hum / np.sqrt(max(1, hop - 1))
+        self._half = hop // 2
+
+    def measure(self, hops: Array) -> tuple[Array, Array, Array]:
+        """The swing, the roughness, and the swing of the newer half."""
+        rough, newer = hops @ self._rough_part, hops[..., self._half :]
+        return (
+            hops.max(axis=-1) - hops.min(axis=-1),
+            np.sqrt((rough * rough).sum(axis=-1)),
+            newer.max(axis=-1) - newer.min(axis=-1),
+        )
+
+
+class Guard:
+    def __init__(self, limits: Limits, channels: Sequence[str], hop: int, rate_hz: float) -> None:
+        self._channels, self._meter = channels, Meter(hop, rate_hz)
+        self._swing, self._roughness = np.array(limits.swing_uv), np.array(limits.roughness_uv)
+        self._flat, self._patience = np.array(limits.flat_uv), np.array(limits.flat_hops)
+        self._flat_for = np.zeros(len(channels), int)
+
+    def check(self, hop: Array) -> Fault | None:
+        if not np.isfinite(hop).all():
+            return MISSING
+        swing, roughness, newer_swing = self._meter.measure(hop)
+        self._flat_for = (self._flat_for + 1) * (newer_swing <= self._flat)
+        if (flat := self._flat_for >= self._patience).any():
+            return Fault("flat", f"{self._name(flat)} flat or railed; check the contact")
+        excess = np.maximum(swing / self._swing, roughness / self._roughness)
+        if (worst := excess.max()) > 1:
+            reason = f"{self._name(excess > 1)} far outside the calibration's range; keep still"
+            return Fault("burst", reason, lingers=bool(worst > _VIOLENT))
+        return None
+
+    def _name(self, affected: Array) -> str:
+        names = [self._channels[row] for row in np.flatnonzero(affected).tolist()]
+        if len(names) > 3:
+            return "several channels are"
+        return f"{', '.join(names)} {'is' if len(names) == 1 else 'are'}"
