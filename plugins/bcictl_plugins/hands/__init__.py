@@ -7,7 +7,16 @@ from bcictl import Hand, hookimpl
 
 @hookimpl
 def bcictl_hands() -> Mapping[str, type[Hand]]:
+    from bcictl_plugins.hands.amazinghand import AmazingHand
+    from bcictl_plugins.hands.maestro import MaestroHand
     from bcictl_plugins.hands.serial_hand import SerialHand
     from bcictl_plugins.hands.sim import SimHand
+    from bcictl_plugins.hands.text import TextHand
 
-    return {"serial": SerialHand, "sim": SimHand}
+    return {
+        "amazinghand": AmazingHand,
+        "maestro": MaestroHand,
+        "serial": SerialHand,
+        "sim": SimHand,
+        "text": TextHand,
+    }

@@ -1,0 +1,140 @@
+"""Pollen Robotics' AmazingHand: four fingers, each bent by two SCS0009 that turn opposite ways."""
+
+import logging
+import struct
+import time
+from collections.abc import Sequence
+
+from bcictl import FINGERS, BcictlError, InputError
+from bcictl_plugins.hands import feetech
+from bcictl_plugins.hands.hosted import within
+from bcictl_plugins.hands.servos import Servo, ServoHand
+
+log = logging.getLogger(__name__)
+
+_BAUD = 1_000_000
+_FINGERS_BY_ID = ("index", "middle", "ring", "thumb")
+_SERVOS = 2 * len(_FINGERS_BY_ID)
+_CENTRE, _STEPS_PER_DEGREE, _LAST_STEP = 511, 1024 / 300, 1023
+_PATIENCE_S = 0.08
+_TRIES = 4
+_SLACK = 0.02
+_SILENT = "does not answer"
+
+
+class AmazingHand(ServoHand):
+    """The AmazingHand, on its serial bus adapter: amazinghand:PORT."""
+
+    kind = "amazinghand"
+    lacks = (
+        "An AmazingHand keeps gripping if this program dies: its servos have no deadline.",
+        "An AmazingHand has no stop button: keep its power switch in reach.",
+        "An AmazingHand's only force limit is its servos' overload protection, which is slow.",
+    )
+    _silence_advice = (
+        "Check its 5 V supply and the servos' ids (first_id under [hand.amazinghand])."
+    )
+
+    def __init__(
+        self,
+        port: str | None = None,
+        *,
+        first_id: int = 1,
+        offsets_deg: list[float] | None = None,
+        open_deg: float = -35.0,
+        closed_deg: float = 90.0,
+        speed: float = 1.0,
+    ) -> None:
+        offsets_deg = [0.0] * _SERVOS if offsets_deg is None else offsets_deg
+        if len(offsets_deg) != _SERVOS:
+            raise InputError(f"'offsets_deg' needs {_SERVOS} values, in the order of the ids.")
+        within("first_id", first_id, 0, 254 - _SERVOS)
+        within("open_deg", open_deg, -40, 80)
+        within("closed_deg", closed_deg, open_deg + 10, 90)
+        within("speed", speed, 0.05, 2)
+        servos = []
+        for index, offset in enumerate(offsets_deg):
+            within("offsets_deg", offset, -45, 45)
+            way = -1 if index % 2 else 1
+            low, high = (
+                round(_CENTRE + (offset + way * angle) * _STEPS_PER_DEGREE)
+                for angle in (open_deg, closed_deg)
+            )
+            finger = FINGERS.index(_FINGERS_BY_ID[index // 2])
+            # At least 1, since 0 means full speed.
+            steps_per_s = max(1, int(abs(high - low) * speed))
+            servos.append(Servo(first_id + index, finger, low, high, steps_per_s))
+        super().__init__(port, _BAUD, servos)
+        self._turn = self._misses = 0
+        self._measured: dict[int, int] = {}
+        self._faults: dict[int, str] = {}
+
+    def _question(self) -> bytes:
+        # The bus carries one answer at a time, so the servos take turns.
+        return feetech.ask_position(self._servos[self._turn % _SERVOS].address)
+
+    def _read_answer(self) -> None:
+        servo = self._servos[self._turn % _SERVOS]
+        answer = feetech.find_position(self._inbox, servo.address)
+        if answer and answer[0] <= _LAST_STEP:
+            self._answered()
+            self._measured[servo.address], errors = answer
+            if errors & feetech.OVERLOAD and self._armed:
+                self._ease(servo)
+            faults = " and ".join(text for bit, text in feetech.FAULTS.items() if errors & bit)
+            self._end_turn(servo, faults and f"reports {faults}")
+        elif time.monotonic() - self._asked_at > _PATIENCE_S:
+            self._asking = False
+            self._misses += 1
+            # Unarmed, go straight on: the servos that do answer must still be found and stopped.
+            if self._misses >= _TRIES or not self._armed:
+                self._end_turn(servo, _SILENT)
+
+    def _end_turn(self, servo: Servo, fault: str) -> None:
+        self._turn, self._misses = self._turn + 1, 0
+        self._faults[servo.address] = fault and f"servo {servo.address} {fault}"
+        if fault:
+            self._halt(self._faults[servo.address])
+
+    def _ease(self, servo: Servo) -> None:
+        """Stop a blocked finger from closing further. It may still open."""
+        reached = servo.closure_at(self._measured[servo.address])
+        if reached + _SLACK < servo.closure <= servo.closure_at(servo.target):
+            log.warning("The %s is overloaded, and closes no further.", FINGERS[servo.finger])
+            pair = [other for other in self._servos if other.finger == servo.finger]
+            for other in pair:
+                other.aim(reached)
+                other.rest_at(other.target)
+            self._write(self._goals(pair))
+
+    def _energise(self) -> None:
+        for _ in range(2):  # A single lost answer is no fault.
+            self._survey()
+            if not (faults := [fault for fault in self._faults.values() if fault]):
+                break
+        else:
+            raise BcictlError(
+                f"The hand cannot be armed: {'; '.join(faults)}. Check its wires and its supply, "
+                "and let it cool."
+            )
+        for servo in self._servos:
+            servo.rest_at(self._measured[servo.address])
+        # The goals first, or the servos would leap to those they last had.
+        self._deliver(self._goals(self._servos) + self._torque(1))
+        self._known = True
+
+    def _survey(self) -> None:
+        """Hear anew from every servo."""
+        last_turn = self._turn + _SERVOS + 1
+        if not self._wait(lambda: self._turn >= last_turn) or not self._ready:
+            raise BcictlError(f"The hand on {self._name} {_SILENT}. {self._silence_advice}")
+
+    def _goals(self, servos: Sequence[Servo]) -> bytes:
+        rows = {s.address: struct.pack(">3H", round(s.position), 0, int(s.speed)) for s in servos}
+        return feetech.write_each(feetech.GOAL, rows)
+
+    def _drive_off(self) -> bytes:
+        return self._torque(0)
+
+    def _torque(self, value: int) -> bytes:
+        return feetech.write_each(feetech.TORQUE, {s.address: bytes([value]) for s in self._servos})
