@@ -9,7 +9,7 @@ import sys
 
 import click
 
-from bcictl.cli import demo, inspect, plugins, predict, recipes, run, train
+from bcictl.cli import demo, hand, inspect, plugins, predict, recipes, run, train
 from bcictl.cli.output import StderrHandler, say
 from bcictl.errors import BcictlError, InputError
 
@@ -23,7 +23,7 @@ def bcictl() -> None:
     """
 
 
-for module in (demo, inspect, plugins, predict, recipes, run, train):
+for module in (demo, hand, inspect, plugins, predict, recipes, run, train):
     bcictl.add_command(module.command)
 
 

@@ -40,7 +40,10 @@ class Supervisor:
         self._read_status()
         if self._stop_owed and self.status.state != "disconnected":
             self._serve(Request("stop"))
-        if request := self._requests.take():
+        # Twice, so that a stop which came while the hand was being armed precedes any move.
+        for _ in range(2):
+            if not (request := self._requests.take()):
+                break
             self._serve(request)
 
     def may_move(self) -> bool:

@@ -1,0 +1,141 @@
+"""`hand stop`, `hand clear` and `hand arm`: through the run that holds the port, if one does."""
+
+import contextlib
+import logging
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from bcictl.cli.hand_access import OUR_FIRMWARE, connected, status_json
+from bcictl.cli.output import json_option, reporting, say
+from bcictl.cli.parameters import settings_option
+from bcictl.errors import BcictlError, InputError
+
+if TYPE_CHECKING:
+    from bcictl.contracts.hand import HandStatus
+    from bcictl.runtime.remote import Run
+    from bcictl.runtime.requests import Action
+
+log = logging.getLogger(__name__)
+
+_ANSWER_S = {"stop": 3.0, "clear": 8.0, "arm": 8.0}
+_EXPECTED = {"stop": ("stopped",), "clear": ("unarmed", "armed"), "arm": ("armed",)}
+_SAYINGS = {
+    "stopped": "The hand is stopped. When it is safe, run `bcictl hand clear`.",
+    "unarmed": "The hand is not stopped. It stays still until it is armed.",
+    "armed": "The hand is armed.",
+}
+
+
+def _command(action: "Action", help_text: str) -> click.Command:
+    @click.command(action, help=help_text)
+    @click.option(
+        "--hand",
+        "spec",
+        metavar="SPEC",
+        help="Such as serial:PORT. [default: the hand of a running `bcictl run`, or else serial]",
+    )
+    @settings_option
+    @json_option
+    def command(spec: str | None, settings_path: Path | None, as_json: bool) -> None:
+        with reporting(as_json) as report:
+            runs = _runs_with(spec)
+            if runs:
+                status = _ask(runs, action)
+            else:
+                status = _do_directly(action, spec or OUR_FIRMWARE, settings_path)
+            say(_SAYINGS[status.state])
+            report(status_json(status) | {"runs": [run.pid for run in runs]})
+
+    return command
+
+
+stop = _command("stop", "Cut the drive, until `bcictl hand clear`. The hand lets go.")
+clear = _command("clear", "Release a stop. The hand stays still until it is armed.")
+arm = _command("arm", "Let a running `bcictl run` move the hand again.")
+
+
+def _runs_with(spec: str | None) -> list["Run"]:
+    from bcictl.runtime.remote import find_runs, full_spec
+
+    return [run for run in find_runs() if spec is None or _names(full_spec(spec), run.hand)]
+
+
+def _names(spec: str, running: str) -> bool:
+    """Whether `spec` names the running hand. Without a port, it names any of its kind."""
+    name, _, port = spec.partition(":")
+    running_name, _, running_port = running.partition(":")
+    if name != running_name or not port:
+        return name == running_name
+    if not running_port and name == OUR_FIRMWARE:
+        from firmware_bridge import SetupError, find_board
+
+        with contextlib.suppress(SetupError):
+            running_port = find_board().device
+    return bool(running_port) and os.path.realpath(port) == os.path.realpath(running_port)
+
+
+def _ask(runs: list["Run"], action: "Action") -> "HandStatus":
+    from concurrent.futures import ThreadPoolExecutor
+
+    if len(runs) > 1 and action != "stop":
+        hands = ", ".join(run.hand for run in runs)
+        raise InputError(f"Several hands are running: {hands}. Name one with --hand.")
+    # At once, so that a frozen run does not delay the stop of another.
+    with ThreadPoolExecutor(len(runs)) as pool:
+        return list(pool.map(lambda run: _ask_one(run, action), runs))[-1]
+
+
+def _ask_one(run: "Run", action: "Action") -> "HandStatus":
+    answer = run.ask(action, _ANSWER_S[action])
+    if answer is None:
+        alone = (
+            f"If it moves or grips, cut its power. {run.lacks[0]}"
+            if run.lacks
+            else "The firmware ends all movement by itself 250 ms after the run's last heartbeat; "
+            "its stop button also cuts the drive."
+        )
+        later = " The run will stop the hand if it wakes." if action == "stop" else ""
+        raise BcictlError(
+            f"The run with the hand {run.hand} (process {run.pid}) does not answer. {alone}{later}"
+        )
+    status, error = answer
+    if error:
+        raise BcictlError(error)
+    return _confirmed(status, action)
+
+
+def _do_directly(action: "Action", spec: str, settings_path: Path | None) -> "HandStatus":
+    from bcictl.devices import make_hand
+    from bcictl.settings import Settings, load_settings
+
+    try:
+        hand = make_hand(spec, load_settings(settings_path))
+    except InputError as error:
+        if action != "stop":
+            raise
+        # A slip in the settings must not stand between a person and a stop.
+        hand = make_hand(spec, Settings())
+        log.warning("Stopping without the settings, which may miss a servo. %s", error)
+    if action == "arm":
+        raise BcictlError(
+            "No `bcictl run` has this hand, and a hand stays armed only while one does. "
+            "Start a run, or try the hand with `bcictl hand move open`."
+        )
+    with connected(hand):
+        if action == "stop":
+            hand.stop()
+        else:
+            hand.clear()
+        return _confirmed(hand.poll(), action)
+
+
+def _confirmed(status: "HandStatus", action: "Action") -> "HandStatus":
+    if status.state not in _EXPECTED[action]:
+        advice = "Cut its power." if action == "stop" else "Try again."
+        raise BcictlError(
+            f"The hand did not {action}. It is {status.state}: {status.cause}. {advice}"
+        )
+    return status
