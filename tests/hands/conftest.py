@@ -1,0 +1,64 @@
+import contextlib
+
+import pytest
+
+import bcictl
+from bcictl.devices import make_hand, make_source
+from bcictl.settings import Settings
+from bcictl.training.calibration import plan_cues, record_cued
+from hands.driving import Terminal
+from hands.emulators import Arduino, Maestro, ServoBus, Sketch
+
+_DEVICES = {"serial": Arduino, "maestro": Maestro, "amazinghand": ServoBus, "text": Sketch}
+_TEXT = {"hold_line": "hold", "stop_line": "off", "startup_s": 0}
+
+
+@pytest.fixture(autouse=True)
+def _own_stops_and_runs(tmp_path_factory, monkeypatch):
+    for variable in ("XDG_STATE_HOME", "XDG_RUNTIME_DIR"):
+        monkeypatch.setenv(variable, str(tmp_path_factory.mktemp("own")))
+
+
+@pytest.fixture
+def cleanup():
+    with contextlib.ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def plug(tmp_path, cleanup):
+    """Plugs in an emulated controller of a kind. Its `spec` names it."""
+
+    def plug(kind, name="port"):
+        device = _DEVICES[kind](tmp_path / name)
+        device.spec = f"{kind}:{device.port}"
+        cleanup.callback(device.unplug)
+        return device
+
+    return plug
+
+
+@pytest.fixture
+def connect(cleanup):
+    def connect(spec, **options):
+        kind = spec.partition(":")[0]
+        options = (_TEXT if kind == "text" else {}) | options
+        hand = make_hand(spec, Settings(hand={kind: options}))
+        cleanup.callback(hand.close)
+        hand.connect()
+        return hand
+
+    return connect
+
+
+@pytest.fixture
+def terminal(cleanup):
+    return lambda *arguments: cleanup.enter_context(contextlib.closing(Terminal(*arguments)))
+
+
+@pytest.fixture(scope="session")
+def model_path(tmp_path_factory):
+    person = make_source("sim:1", Settings(source={"sim": {"seed": 1}}))
+    path = tmp_path_factory.mktemp("model") / "model.onnx"
+    bcictl.train(record_cued(person, plan_cues(["left", "right"], 12, 1))).save(path)
+    return path
