@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from bcictl.contracts.hand import Gesture as Gesture
     from bcictl.contracts.hand import Hand as Hand
     from bcictl.contracts.hand import HandStatus as HandStatus
+    from bcictl.contracts.reader import GAP as GAP
     from bcictl.contracts.reader import Reader as Reader
     from bcictl.contracts.reader import ReadHints as ReadHints
     from bcictl.contracts.source import Chunk as Chunk
@@ -47,7 +48,7 @@ _EXPORTS = {
     "channels": ("channel_key", "find_channels"),
     "contracts.graph": ("Graph", "Tensor"),
     "contracts.hand": ("FINGERS", "Gesture", "Hand", "HandStatus"),
-    "contracts.reader": ("ReadHints", "Reader"),
+    "contracts.reader": ("GAP", "ReadHints", "Reader"),
     "contracts.source": ("Chunk", "Source", "StreamInfo"),
     "contracts.stage": ("Classifier", "Layout", "SpatialStage", "StreamStage", "WindowStage"),
     "errors": ("BcictlError", "InputError"),

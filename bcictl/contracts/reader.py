@@ -6,6 +6,9 @@ from pathlib import Path
 
 from bcictl.recording import Recording
 
+GAP = "BAD_gap"
+"""The label that a reader gives to a place where the file lacks samples. It is not trained on."""
+
 
 @dataclass(frozen=True)
 class ReadHints:
