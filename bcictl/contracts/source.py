@@ -25,7 +25,7 @@ class Chunk:
     events: tuple[Event, ...] = ()
     """Timed from the stream's first sample, by sample count, lost samples included."""
     lost: int = 0
-    """How many samples went missing just before these."""
+    """How many samples went missing just before these. A gap among them is NaN in every row."""
     fault: str = ""
     """Why no signal is coming, while the source knows of a reason."""
 
@@ -49,7 +49,8 @@ class Source(ABC):
         """What came since the last call, or None once the stream has ended for good.
 
         Wait 50 ms at most, since the hand's heartbeat waits too. A source that is not live
-        gives at most 0.1 s of signal a call.
+        gives at most 0.1 s of signal a call. A live one gives a backlog whole, so that the host
+        can tell it by its size.
         """
 
     def cue(self, label: str) -> None:  # noqa: B027

@@ -101,10 +101,11 @@ def listen(
             break
         on_chunk(chunk)
         fault = chunk.fault or fault
-        lost += chunk.lost
-        count += chunk.lost + chunk.samples.shape[1]
-        if chunk.samples.shape[1]:
-            blocks.append(chunk.samples)
+        came: Array = np.isfinite(chunk.samples).sum(axis=0) > 0
+        lost += chunk.lost + int(np.sum(~came))
+        count += chunk.lost + len(came)
+        if len(came):
+            blocks.append(chunk.samples[:, came])
             arrivals.append((time.monotonic(), count))
     samples = np.hstack(blocks)
     enough = samples.shape[1] >= stream.rate_hz

@@ -5,7 +5,16 @@ from bcictl import Source, hookimpl
 
 @hookimpl
 def bcictl_sources() -> dict[str, type[Source]]:
+    from bcictl_plugins.acquisition.sources.brainflow_board import BrainFlowSource
+    from bcictl_plugins.acquisition.sources.cyton.source import CytonSource
+    from bcictl_plugins.acquisition.sources.lsl.source import LslSource
     from bcictl_plugins.acquisition.sources.replay import ReplaySource
     from bcictl_plugins.acquisition.sources.sim.source import SimSource
 
-    return {"replay": ReplaySource, "sim": SimSource}
+    return {
+        "brainflow": BrainFlowSource,
+        "cyton": CytonSource,
+        "lsl": LslSource,
+        "replay": ReplaySource,
+        "sim": SimSource,
+    }

@@ -1,0 +1,96 @@
+"""Check a source and a hand by connecting to them."""
+
+import contextlib
+import time
+
+from bcictl.channels import list_names, motor_channels
+from bcictl.contracts.hand import Hand, HandStatus
+from bcictl.contracts.source import Source, StreamInfo
+from bcictl.devices import blame
+from bcictl.diagnosis.electrodes import Electrode, Heard, listen
+from bcictl.diagnosis.findings import Finding
+from bcictl.errors import BcictlError
+
+_RATE_TOLERANCE = 0.02
+_TIMING_ERROR_S = 0.05
+_HAND_ANSWER_S = 2.0
+_POLL_S = 0.025
+
+
+def check_source(
+    source: Source, seconds: float
+) -> tuple[list[Finding], tuple[StreamInfo, Heard] | None]:
+    try:
+        with blame("source"), contextlib.closing(source):
+            stream = source.open(None)
+            heard = listen(source, stream, seconds)
+    except BcictlError as error:
+        return [Finding("source", str(error), fault=True)], None
+    findings = [Finding("source", f"{len(stream.channels)} channels at {stream.rate_hz:g} Hz.")]
+    if heard.fault:
+        findings.append(Finding("source", heard.fault, fault=True))
+    elif not heard.electrodes:
+        text = "Less than a second of signal came. Check that the headset is on and streaming."
+        findings.append(Finding("source", text, fault=True))
+    if not motor_channels(stream.channels):
+        text = "No electrode is named as over the motor area. Imagery needs C3 and C4, or near."
+        findings.append(Finding("source", text))
+    findings += _check_timing(stream, heard) + _check_contact(heard.electrodes)
+    return findings, (stream, heard)
+
+
+def check_hand(hand: Hand) -> tuple[list[Finding], HandStatus | None]:
+    """Connects and listens. It neither arms nor moves the hand."""
+    try:
+        with blame("hand"), contextlib.closing(hand):
+            hand.connect()
+            give_up_at = time.monotonic() + _HAND_ANSWER_S
+            while (status := hand.poll()).state == "disconnected" and time.monotonic() < give_up_at:
+                time.sleep(_POLL_S)
+    except BcictlError as error:
+        return [Finding("hand", str(error), fault=True)], None
+    fix = {
+        "disconnected": "Check its cable and power.",
+        "stopped": "Once that is put right, run `bcictl hand clear`.",
+    }.get(status.state)
+    if fix:
+        cause = f": {status.cause}" if status.cause else ""
+        finding = Finding("hand", f"It is {status.state}{cause}. {fix}", fault=True)
+    else:
+        finding = Finding("hand", f"It is connected and {status.state}.")
+    return [finding, *(Finding("hand", guarantee) for guarantee in hand.lacks)], status
+
+
+def _check_timing(stream: StreamInfo, heard: Heard) -> list[Finding]:
+    findings = []
+    if heard.rate_hz is not None and not heard.fault:
+        text = f"Measured {heard.rate_hz:.1f} Hz"
+        tolerance = _RATE_TOLERANCE + _TIMING_ERROR_S * stream.rate_hz / heard.samples
+        wrong = abs(heard.rate_hz / stream.rate_hz - 1) > tolerance
+        if wrong:
+            text += f", not {stream.rate_hz:g}. Set the right rate in the program that streams it"
+        findings.append(Finding("rate", f"{text}.", fault=wrong))
+    if heard.lost:
+        text = (
+            f"{heard.lost} of {heard.samples + heard.lost} samples were lost. Bring the headset "
+            "nearer to its receiver, charge it, and keep the receiver away from Wi-Fi and USB 3."
+        )
+        findings.append(Finding("link", text, fault=True))
+    return findings
+
+
+def _check_contact(electrodes: tuple[Electrode, ...]) -> list[Finding]:
+    faulty: dict[str, list[str]] = {}
+    for electrode in electrodes:
+        if electrode.fix:
+            faulty.setdefault(electrode.fix, []).append(electrode.name)
+    findings = [Finding(list_names(names), fix, fault=True) for fix, names in faulty.items()]
+    if len(electrodes) > 1 and all(electrode.fix for electrode in electrodes):
+        text = (
+            "All are bad, so check first what they share: the reference and the ground (SRB and "
+            "BIAS on a Cyton), and the stream's unit."
+        )
+        findings.insert(0, Finding("electrodes", text, fault=True))
+    elif electrodes and not findings:
+        findings.append(Finding("electrodes", "All are good."))
+    return findings

@@ -1,0 +1,1 @@
+"""The OpenBCI Cyton, with or without a Daisy."""

@@ -1,0 +1,1 @@
+"""What every source that listens to a real device shares."""
