@@ -9,7 +9,21 @@ import sys
 
 import click
 
-from bcictl.cli import demo, hand, inspect, plugins, predict, recipes, run, train
+from bcictl.cli import (
+    calibrate,
+    convert,
+    demo,
+    doctor,
+    fetch,
+    hand,
+    inspect,
+    plugins,
+    predict,
+    recipes,
+    record,
+    run,
+    train,
+)
 from bcictl.cli.output import StderrHandler, say
 from bcictl.errors import BcictlError, InputError
 
@@ -23,7 +37,21 @@ def bcictl() -> None:
     """
 
 
-for module in (demo, hand, inspect, plugins, predict, recipes, run, train):
+for module in (
+    calibrate,
+    convert,
+    demo,
+    doctor,
+    fetch,
+    hand,
+    inspect,
+    plugins,
+    predict,
+    recipes,
+    record,
+    run,
+    train,
+):
     bcictl.add_command(module.command)
 
 
