@@ -1,3 +1,4 @@
+import contextlib
 import dataclasses
 import logging
 import math
@@ -29,6 +30,13 @@ log = logging.getLogger(__name__)
     metavar="SECONDS",
     help="From open to closed, in proportional mode. [default: 2]",
 )
+@click.option(
+    "--record",
+    "record_path",
+    type=FILE,
+    metavar="FILE",
+    help="Keep the signal, markers and commands in a new .bdf or .edf file.",
+)
 @settings_option
 @json_option
 def command(
@@ -39,6 +47,7 @@ def command(
     seconds: float | None,
     proportional: bool | None,
     travel: float | None,
+    record_path: Path | None,
     settings_path: Path | None,
     as_json: bool,
 ) -> None:
@@ -55,6 +64,8 @@ def command(
     from bcictl.runtime.loop import ControlLoop
     from bcictl.runtime.model import load
     from bcictl.settings import load_settings
+    from bcictl.storage.recorder import Recorder
+    from bcictl.storage.watcher import RecordingWatcher
 
     with reporting(as_json) as report:
         model, settings = load(model_path), load_settings(settings_path)
@@ -70,9 +81,17 @@ def command(
         settings.control = dataclasses.replace(control, travel_s=travel or control.travel_s)
         actions = Actions(model.movements, settings)
         stream, device = make_source(source, settings), make_hand(hand, settings)
+        recorder = Recorder(record_path) if record_path else None
         say(describe_gestures(actions.names()))
-        with controls(hand, device.lacks) as requests:
-            loop = ControlLoop(model, stream, device, actions, LiveView(advice()), requests)
+        with recorder or contextlib.nullcontext(), controls(hand, device.lacks) as requests:
+            view = LiveView(advice())
+            watcher = RecordingWatcher(recorder, view) if recorder else view
+            loop = ControlLoop(model, stream, device, actions, watcher, requests)
             summary = loop.run(speed, seconds or math.inf)
         say(describe_run(summary))
-        report(summary)
+        if not recorder:
+            report(summary)
+            return
+        report({**summary, "recording": recorder.summary()})
+        recorder.check()
+        say(recorder.describe())

@@ -1,0 +1,1 @@
+"""Write recordings: as they stream in, or whole."""

@@ -1,0 +1,19 @@
+"""What a recording holds that its file format has no field for. The readers restore it."""
+
+import json
+from typing import Any
+
+FORMAT_VERSION = 1
+
+SKIP = "BAD_ACQ_SKIP"
+"""MNE's label for time in which nothing was recorded."""
+
+PADDING = f"{SKIP} padding"
+"""The rest of the last data record, which is no part of the recording."""
+
+
+def details_text(**details: Any) -> str:
+    """ASCII without blanks, which survives being spread over blank-padded header fields."""
+    given = {name: value for name, value in details.items() if value}
+    text = json.dumps({"bcictl": FORMAT_VERSION, **given}, separators=(",", ":"))
+    return text.replace(" ", r"\u0020").replace("\x7f", r"\u007f")
