@@ -4,7 +4,7 @@ import contextlib
 import time
 
 from firmware_bridge.config import Config
-from firmware_bridge.discovery import PortInfo, find_again, find_board
+from firmware_bridge.discovery import PortInfo, describe, find_again, find_board
 from firmware_bridge.errors import SetupError
 from firmware_bridge.framing import Deframer, frame
 from firmware_bridge.port import Port
@@ -13,6 +13,7 @@ from firmware_bridge.protocol import BAUD, CONFIG_HEAD, VERSION, Command, Kind, 
 GREETING_S = 4.0
 """Opening the port resets an Arduino, and its bootloader runs first."""
 PAUSE_S = 0.002
+_SETTLE_S = 0.15
 _SILENCE_S = 1.0
 _REOPEN_S = 0.5
 _FLASH_IT = "`bcictl hand flash` installs the right firmware."
@@ -26,12 +27,12 @@ class Channel:
         self.status: Status | None = None
         """The newest status; `None` while the hand is not heard."""
         self.config: Config | None = None
-        self._discovered: PortInfo | None = None
+        self._board: PortInfo | None = None
         self._port: Port | None = None
         self._deframer = Deframer()
         self._heard_at = 0.0
         self._reopen_at: float | None = None
-        self._greeted = False
+        self._settled = self._greeted = False
         self._bytes_heard = 0
         self._other_version: int | None = None
 
@@ -42,8 +43,10 @@ class Channel:
 
     def open(self) -> Status:
         if not self.name:
-            self._discovered = find_board()
-            self.name = self._discovered.device
+            self._board = find_board()
+            self.name = self._board.device
+        elif (known := describe(self.name)) and known.serial_number:
+            self._board = known
         self._attach(self.name)
         give_up_at = time.monotonic() + GREETING_S
         while self._port and self._other_version is None and time.monotonic() < give_up_at:
@@ -73,6 +76,10 @@ class Channel:
             self._lose_port()
             return
         self._bytes_heard += len(data)
+        if not self._settled:
+            # A USB adapter first delivers what the board said before the opening reset it.
+            self._settled = now - self._heard_at >= _SETTLE_S
+            return
         for message in self._deframer.feed(data):
             if status := Status.unpack(message):
                 self.status, self._heard_at, self._greeted = status, now, True
@@ -99,7 +106,7 @@ class Channel:
         self._deframer = Deframer()
         self._heard_at = time.monotonic()
         self._reopen_at = self._other_version = None
-        self._greeted = False
+        self._settled = self._greeted = False
         self._bytes_heard = 0
 
     def _lose_port(self) -> None:
@@ -109,7 +116,7 @@ class Channel:
     def _reopen(self, now: float) -> None:
         self._reopen_at = now + _REOPEN_S
         with contextlib.suppress(SetupError, OSError):
-            if name := find_again(self._discovered) if self._discovered else self.name:
+            if name := find_again(self._board) if self._board else self.name:
                 self._attach(name)
 
     def _why_no_greeting(self) -> str:

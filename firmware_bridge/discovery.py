@@ -68,6 +68,8 @@ def find_again(board: PortInfo) -> str | None:
     """Where a board is now: one that is plugged in again may come back under another name."""
     same = (board.usb_id, board.serial_number)
     devices = [port.device for port in list_ports() if (port.usb_id, port.serial_number) == same]
+    if board.device in devices:
+        return board.device
     return devices[0] if len(devices) == 1 else None
 
 

@@ -123,7 +123,8 @@ class Link:
 
     def stop(self) -> bool:
         """Cut the pulses until `clear`. Returns whether the hand confirmed the stored latch."""
-        return self._halt(Kind.STOP) and self._saved()
+        stored = self._halt(Kind.STOP) and self._saved()
+        return stored and self.status is not None and self.status.state is State.STOPPED
 
     def clear(self) -> None:
         """Release a stop. The hand is then unarmed."""
@@ -195,6 +196,8 @@ class Link:
         self._wait(lambda: self._delivery.idle, _ANSWER_S)
         if request.result is None:
             self._delivery.abandon()
+            if self.status and self.status.era != request.era:
+                raise BridgeError(f"The hand dropped the command: {self.cause}. Try again.")
             raise self._no_answer()
         if request.result is not Result.OK:
             raise BridgeError(REFUSALS[request.result].format(cause=self.cause))

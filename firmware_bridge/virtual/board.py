@@ -216,8 +216,8 @@ class Board:
             self._cut()
         if self._active:
             self._cause = cause
-        for finger in self._fingers:
-            finger.freeze()
+            for finger in self._fingers:
+                finger.freeze()
         self._enter(State.STOPPED if self._state is State.STOPPED else State.UNARMED)
 
     def _stop(self, cause: Cause) -> None:

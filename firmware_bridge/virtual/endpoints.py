@@ -44,6 +44,10 @@ class Loopback:
 
 
 class PseudoTerminal:
+    port: str
+    _ours: int
+    _theirs: int
+
     def __init__(self) -> None:
         if sys.platform == "win32":
             raise OSError("Windows has no pseudo-terminals")

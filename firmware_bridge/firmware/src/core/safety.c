@@ -20,9 +20,12 @@ void hand_each_finger(Hand *hand, void (*action)(Finger *)) {
 }
 
 void hand_disarm(Hand *hand, uint8_t cause) {
-  // A servo that was being jogged may be pressing against its end stop.
-  hand_each_finger(hand, hand->state == STATE_CALIBRATING ? finger_cut : finger_freeze);
-  if (is_active(hand)) hand->cause = cause;
+  // A hand that is already unarmed may be opening slowly, and is left to finish.
+  if (is_active(hand)) {
+    hand->cause = cause;
+    // A servo that was being jogged may be pressing against its end stop.
+    hand_each_finger(hand, hand->state == STATE_CALIBRATING ? finger_cut : finger_freeze);
+  }
   enter(hand, hand->state == STATE_STOPPED ? STATE_STOPPED : STATE_UNARMED);
 }
 

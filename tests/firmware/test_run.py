@@ -1,0 +1,146 @@
+"""The installed command, from a real recording to the pins of the firmware in simavr."""
+
+import contextlib
+import csv
+import json
+import signal
+import subprocess
+
+import pytest
+
+from firmware import rig
+from firmware.bench import Bench, wait_for
+from firmware.client import (
+    TOLERANCE_US,
+    Client,
+    assert_within_limits,
+    last_movement_ms,
+    last_widths,
+    near,
+    trains,
+)
+from firmware_bridge import Config, Limits
+from firmware_bridge.framing import Deframer
+from firmware_bridge.protocol import Command, Kind
+from support import COMMAND, bcictl, physionet
+
+SUBJECT = 7
+SPEED = "5"
+FAST = Config(
+    fingers=(
+        *[Limits(1100, 1500, 5000), Limits(1900, 1600, 5000)] * 2,
+        Limits(900, 1200, 5000),
+        None,
+    )
+)
+# So slow that a movement, once started, is still going on whenever the test looks.
+SLOW = Config(fingers=(*[Limits(500, 2500, 100)] * 5, None))
+
+
+@pytest.fixture(scope="module")
+def model(tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "model.onnx"
+    result = bcictl("train", physionet(SUBJECT, 4), physionet(SUBJECT, 8), "-o", path)
+    assert result.returncode == 0, result.stderr
+    return path
+
+
+@contextlib.contextmanager
+def running(model, config, folder):
+    source = f"replay:{physionet(SUBJECT, 12)}"
+    with rig.firmware() as board:
+        Client(board).configure(config)
+        with Bench(board, folder / "port") as bench, (folder / "log").open("w") as log:
+            options = ["--source", source, "--hand", f"serial:{bench.port}", "--speed", SPEED]
+            with subprocess.Popen(
+                [COMMAND, "run", model, *options, "--json"],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=log,
+            ) as run:
+                try:
+                    yield bench, run
+                finally:
+                    run.kill()
+
+
+def commands(bench):
+    """The kinds of command that reached the board, without heartbeats and retries."""
+    heard = map(Command.unpack, Deframer().feed(bytes(bench.received)))
+    kinds = {(command.era, command.sequence): command.kind for command in heard}
+    return [kind for kind in kinds.values() if kind != Kind.HEARTBEAT]
+
+
+def wait_until_moving(bench):
+    since = len(bench.board.pulses)
+
+    def moving():
+        thumb = trains(bench.board.pulses[since:])[0][-5:]
+        return thumb and abs(thumb[-1].width_us - thumb[0].width_us) > 4 * TOLERANCE_US
+
+    wait_for(moving)
+
+
+def test_replayed_recording_sets_the_pulse_widths_that_predict_implies(model, tmp_path):
+    assert (
+        bcictl("predict", model, physionet(SUBJECT, 12), "-o", tmp_path / "p.csv").returncode == 0
+    )
+    with (tmp_path / "p.csv").open() as file:
+        predicted = [row["command"] for row in csv.DictReader(file) if row["command"]]
+    poses = ["left"]
+    for command in predicted:
+        if command != poses[-1]:
+            poses.append(command)
+    assert len(poses) >= 4
+
+    with running(model, FAST, tmp_path) as (bench, run):
+        summary = json.loads(run.communicate(timeout=200)[0])
+    assert summary["hand"]["sent"] == summary["hand"]["acknowledged"] == len(predicted)
+    assert_within_limits(bench.board.pulses, FAST)
+    for train, limits in zip(trains(bench.board.pulses)[:5], FAST.fingers, strict=False):
+        ends, reached = {"left": limits.open_us, "right": limits.closed_us}, []
+        for pulse in train:
+            for pose, width_us in ends.items():
+                if near([pulse.width_us], [width_us]) and reached[-1:] != [pose]:
+                    reached.append(pose)
+        assert reached == poses
+
+
+@pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])
+def test_movement_ends_within_300_ms_of_losing_the_host(model, tmp_path, fate):
+    with running(model, SLOW, tmp_path) as (bench, run):
+        wait_until_moving(bench)
+        with bench.lock:
+            run.send_signal(fate)
+            lost_ms = bench.board.now_ms
+        bench.let_pass(600)
+        run.send_signal(signal.SIGCONT)
+        bench.let_pass(1500)
+    assert 0 < last_movement_ms(bench.board.pulses) - lost_ms < 300
+    assert bench.board.pulses[-1].start_ms > lost_ms + 2000, "the grip should be kept"
+
+
+@pytest.mark.parametrize("powered_by_usb", [True, False], ids=["resets", "keeps power"])
+def test_pulled_port_leaves_the_hand_still_until_armed_again(model, tmp_path, powered_by_usb):
+    with running(model, SLOW, tmp_path) as (bench, run):
+        wait_until_moving(bench)
+        bench.unplug()
+        bench.let_pass(400)
+        if powered_by_usb:
+            bench.reset()
+        pulled_ms, before = bench.board.now_ms, commands(bench)
+        held = last_widths(bench.board.pulses)
+        bench.plug()
+        bench.let_pass(3000)
+
+        assert run.poll() is None
+        assert commands(bench) == before
+        since = [pulse for pulse in bench.board.pulses if pulse.start_ms > pulled_ms]
+        assert bool(since) != powered_by_usb
+        assert all(near([pulse.width_us], [held[pulse.servo]]) for pulse in since)
+
+        run.send_signal(signal.SIGUSR1)
+        wait_until_moving(bench)
+        assert commands(bench)[len(before)] == Kind.ARM
+        run.terminate()
+        assert json.loads(run.communicate(timeout=60)[0])["hand"]["state"] == "unarmed"
