@@ -5,7 +5,7 @@ from bcictl.errors import InputError
 MOST_CHANNELS = 512
 FASTEST_RATE_HZ = 20_000
 LONGEST_LINE = 50_000
-"""In characters. It fits in the start of a file that readers are shown."""
+"""In characters."""
 
 
 def check_limits(name: str, *, channels: int = 0, rate_hz: float = 0, line: int = 0) -> None:

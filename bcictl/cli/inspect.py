@@ -16,11 +16,13 @@ def command(file: Path, reading: dict[str, Any], as_json: bool) -> None:
     """Show a recording's channels, rate and events."""
     import numpy as np
 
+    from bcictl.contracts.reader import GAP
     from bcictl.reading import read
 
     with reporting(as_json) as report:
         recording = read(file, **reading)
         events = dict(Counter(event.label for event in recording.events))
+        gaps = events.pop(GAP, 0)
         present = (row[np.isfinite(row)] for row in recording.data)
         rms = [float(row.std()) if len(row) else 0.0 for row in present]
         report(
@@ -29,6 +31,7 @@ def command(file: Path, reading: dict[str, Any], as_json: bool) -> None:
                 "rate_hz": recording.rate_hz,
                 "samples": recording.samples,
                 "events": events,
+                "gaps": gaps,
                 "rms_uv": rms,
                 "event_classes": {k: v for k, v in recording.event_classes.items() if k in events},
                 "notes": recording.notes,

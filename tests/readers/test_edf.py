@@ -30,7 +30,9 @@ def test_each_channel_has_its_own_unit(tmp_path):
     channels = [Trace(f"C{n}", values, unit) for n, unit in enumerate(units)]
     recording = bcictl.read(write_edf(tmp_path / "a.edf", channels, 1))
     assert_allclose(recording.data, np.outer(list(units.values()), values), atol=1e-4)
-    assert recording.notes == ("The file gives no unit of voltage for C6; assumed microvolts.",)
+    assert recording.notes == (
+        "The file gives no unit of voltage for C6; assumed microvolts. --unit overrides that.",
+    )
 
 
 def test_other_rates_leave_the_eeg_as_it_is(tmp_path):

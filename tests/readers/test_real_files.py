@@ -9,7 +9,7 @@ import pytest
 
 import bcictl
 from readers.writers import marks, traces, write_edf
-from support import physionet, shared
+from support import bcictl_json, physionet, shared
 
 SAMPLES = [
     "bdf/3ch-status-triggers.bdf",
@@ -20,6 +20,10 @@ SAMPLES = [
     "eeglab/continuous-15ch-data-inside.set",
     "gdf/v1-openvibe-1ch.gdf",
     "gdf/v2-motor-imagery-3eeg-3eog.gdf",
+]
+FOLDERS = [
+    *("bci2000", "brainflow-csv", "emotiv", "muse", "openbci-gui", "openvibe-csv"),
+    *("plain-csv", "unicorn", "xdf"),
 ]
 ONE_FIST = {"T0": "rest", "T1": "left", "T2": "right"}
 
@@ -43,6 +47,27 @@ def test_files_from_other_programs_give_their_known_contents(name):
     else:
         assert recording.data[0].std() == pytest.approx(expected["rms_uv_first"], rel=1e-4)
         assert not recording.notes
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_inspect_gives_the_known_contents_of_headset_files(folder):
+    known = json.loads(shared("formats/EXPECTED.json").read_text())
+    files = sorted(shared(f"formats/{folder}").iterdir())
+    assert files
+    for file in files:
+        expected = known[f"{folder}/{file.name}"]
+        expected |= expected.get("also_right", {})
+        rate = ["--rate", expected["rate_hz"]] if folder == "plain-csv" else []
+        found = bcictl_json("inspect", file, *rate)
+        assert len(found["channels"]) == expected["eeg_channels"]
+        if expected["names"]:
+            assert found["channels"] == expected["names"][: expected["eeg_channels"]]
+        for key in ("rate_hz", "samples", "events"):
+            assert found[key] == expected[key], file
+        if expected["rms_uv_first"] is None:
+            assert any("--unit" in note for note in found["notes"])
+        else:
+            assert found["rms_uv"][0] == pytest.approx(expected["rms_uv_first"], rel=1e-4)
 
 
 def test_reading_prints_nothing_and_warns_of_nothing():

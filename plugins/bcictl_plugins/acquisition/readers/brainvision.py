@@ -16,7 +16,7 @@ from bcictl_plugins.acquisition.readers.files import (
     truncated,
 )
 from bcictl_plugins.acquisition.readers.from_mne import MneReader
-from bcictl_plugins.acquisition.readers.signals import Signal, assemble
+from bcictl_plugins.acquisition.readers.signals import Signal, assemble, check_size
 
 _SAMPLE_SIZES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 # A recorder may write its last marker just after its last sample.
@@ -35,8 +35,10 @@ class BrainVisionReader(MneReader):
         if path.suffix.lower() != ".vhdr":
             path = side_file(path, "BrainVision header", f"{path.stem}.vhdr")
         header = _Header(path)
+        labels = [label for label, *_ in header.channels]
+        check_size(path, labels, [1e6 / float(header.common["samplinginterval"])] * len(labels))
         data = header.named_file("DataFile", "data file", ".eeg", ".dat")
-        header.check_size(data)
+        header.check_length(data)
         with tempfile.TemporaryDirectory() as folder:
             copy = Path(folder, "plain.vhdr")
             copy.write_text(header.plain_copy(data), encoding="utf-8")
@@ -94,7 +96,7 @@ class _Header:
             self.notes.append(f"The {role} {named} is missing; read {found.name} in its place.")
         return found
 
-    def check_size(self, data: Path) -> None:
+    def check_length(self, data: Path) -> None:
         if self._is_text:
             return
         samples, spare = divmod(data.stat().st_size, _SAMPLE_SIZES[self._type] * len(self.channels))

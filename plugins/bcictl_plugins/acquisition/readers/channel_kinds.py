@@ -68,7 +68,7 @@ def eeg_rows(labels: Sequence[str], units: Sequence[str]) -> list[int]:
     return [
         row
         for row in rows
-        if microvolts_per(units[row]) or not units[row] or _names_an_electrode(labels[row])
+        if microvolts_per(units[row]) or not units[row] or names_an_electrode(labels[row])
     ]
 
 
@@ -82,7 +82,7 @@ def _is_other(label: str) -> bool:
     )
 
 
-def _names_an_electrode(label: str) -> bool:
+def names_an_electrode(label: str) -> bool:
     return bool(_ELECTRODE.fullmatch(channel_key(label))) or label.casefold().startswith("eeg")
 
 

@@ -26,7 +26,7 @@ _LONGEST_ARROW_S = 2.0
 # The narrowest input range of either data set is ±50 µV.
 _HIGHEST_FLOOR_UV = -49.0
 
-_CHANNELS_2A = (
+CHANNELS_2A = (
     *("Fz", "FC3", "FC1", "FCz", "FC2", "FC4", "C5", "C3", "C1", "Cz", "C2", "C4", "C6"),
     *("CP3", "CP1", "CPz", "CP2", "CP4", "P1", "Pz", "P2", "POz"),
 )
@@ -36,16 +36,18 @@ _CHANNELS_2B = ("c3", "cz", "c4")
 _RATE_HZ = 250
 
 
-def with_competition_classes(recording: Recording, path: Path) -> Recording:
-    """Add classes and trial lengths to a GDF file with cues, or to 2a or 2b in any format."""
+def with_competition_classes(
+    recording: Recording, path: Path, gdf_codes: bool = False
+) -> Recording:
+    """Add classes and trial lengths to a file with GDF's cues, or to 2a or 2b in any format."""
     labels = {event.label for event in recording.events}
     is_2a = _is_2a(recording.channels)
     is_2b = recording.rate_hz == _RATE_HZ and _keys(recording.channels) == _CHANNELS_2B
     if is_2a and any(map(_UNNAMED.fullmatch, recording.channels)):
         # The note on repeated labels no longer holds once each has its name.
         notes = tuple(note for note in recording.notes if "EEG #2" not in note)
-        recording = replace(recording, channels=_CHANNELS_2A, notes=notes)
-    if not (labels & _CUES and (is_2a or is_2b or path.suffix.lower() == ".gdf")):
+        recording = replace(recording, channels=CHANNELS_2A, notes=notes)
+    if not (labels & _CUES and (is_2a or is_2b or gdf_codes or path.suffix.lower() == ".gdf")):
         return recording
     feedback = is_2b and (_FEEDBACK in labels or _FEEDBACK_SESSION.search(path.name))
     imagery_s = _IMAGERY_WITH_FEEDBACK_S if feedback else _IMAGERY_S
@@ -72,10 +74,10 @@ def _keys(channels: Sequence[str]) -> tuple[str, ...]:
 
 def _is_2a(channels: Sequence[str]) -> bool:
     """The files name five electrodes and call the rest "EEG", which MNE numbers from "EEG-0"."""
-    return len(channels) == len(_CHANNELS_2A) and all(
+    return len(channels) == len(CHANNELS_2A) and all(
         channel_key(label) == name.lower()
         or (name not in _NAMED_IN_2A and _UNNAMED.fullmatch(label))
-        for label, name in zip(channels, _CHANNELS_2A, strict=True)
+        for label, name in zip(channels, CHANNELS_2A, strict=True)
     )
 
 

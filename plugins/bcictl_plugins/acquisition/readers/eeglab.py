@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import struct
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -10,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from bcictl import InputError, Recording
+from bcictl import Recording, check_limits
 from bcictl_plugins.acquisition.readers.files import damaged, not_continuous, side_file, truncated
 from bcictl_plugins.acquisition.readers.from_mne import MneReader, to_recording
+from bcictl_plugins.acquisition.readers.mat_file import read_variables
 
-_MAT_HEADER = 128
-_BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}  # of the versions before 7.3
 _FDT_SAMPLE_SIZE = 4
 _WHOLE_NUMBER = re.compile(r"^(-?\d+)\.0$")
 
@@ -30,6 +28,7 @@ class EeglabReader(MneReader):
         if path.suffix.lower() == ".fdt":
             path = side_file(path, "EEGLAB header", f"{path.stem}.set")
         fields = _fields(path)
+        check_limits(str(path), channels=int(fields["nbchan"]), rate_hz=float(fields["srate"]))
         if int(fields.get("trials", 1)) != 1:
             raise not_continuous(path)
         with tempfile.TemporaryDirectory() as folder:
@@ -47,30 +46,11 @@ class EeglabReader(MneReader):
 
 
 def _fields(path: Path) -> dict[str, Any]:
-    from pymatreader import read_mat
-
-    _check_length(path)
-    variables = read_mat(path)
+    variables = read_variables(path)
     fields: dict[str, Any] = variables.get("EEG", variables)
     if missing := [name for name in ("data", "srate", "nbchan", "pnts") if name not in fields]:
         raise damaged(path, f"it lacks EEGLAB's field '{missing[0]}'")
     return fields
-
-
-def _check_length(path: Path) -> None:
-    """Each variable of a MATLAB file gives its size. Version 7.3 is HDF5, which checks itself."""
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        header = file.read(_MAT_HEADER)
-        if not header.startswith(b"MATLAB"):
-            raise InputError(f"{path} does not start like an EEGLAB file. Export it again.")
-        order = _BYTE_ORDERS.get(header[-4:])
-        end = _MAT_HEADER
-        while order and end + 8 <= size:
-            file.seek(end)
-            end += 8 + struct.unpack(f"{order}II", file.read(8))[1]
-    if end > size:
-        raise truncated(path, "it ends in the middle of a MATLAB variable")
 
 
 def _data_file(path: Path, fields: dict[str, Any]) -> Path:

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from bcictl import Event, Reader, ReadHints, Recording
+from bcictl import Event, ReadHints, Recording, check_limits
+from bcictl_plugins.acquisition.readers.base import FileReader
 from bcictl_plugins.acquisition.readers.channel_kinds import is_trigger
 from bcictl_plugins.acquisition.readers.competition import with_competition_classes
 from bcictl_plugins.acquisition.readers.physionet import with_physionet_classes
@@ -19,13 +20,18 @@ from bcictl_plugins.acquisition.readers.signals import Signal, assemble
 _SUMMED_TRIGGERS = {"STI 014", "STI014", "STI101"}
 
 
-class MneReader(Reader):
+class MneReader(FileReader):
     """Reads a format with MNE, and adds the classes of a known data set."""
 
     def read(self, path: Path, hints: ReadHints) -> Recording:
-        with _quiet_mne() as mne:
-            recording = self.load(path, mne)
+        with _quiet_mne():
+            recording = super().read(path, hints)
             return with_competition_classes(with_physionet_classes(recording), path)
+
+    def contents(self, path: Path, hints: ReadHints) -> Recording:
+        import mne
+
+        return self.load(path, mne)
 
     @abstractmethod
     def load(self, path: Path, mne: Any) -> Recording:
@@ -34,7 +40,9 @@ class MneReader(Reader):
 
 def to_recording(raw: Any, path: Path, labels: Sequence[str]) -> Recording:
     """The Recording in an MNE Raw. `labels` are the file's own, which MNE may have changed."""
-    rate_hz, data = float(raw.info["sfreq"]), raw.get_data()
+    rate_hz = float(raw.info["sfreq"])
+    check_limits(str(path), channels=raw.get_channel_types().count("eeg"), rate_hz=rate_hz)
+    data = raw.get_data()
     marks = raw.annotations
     events = [
         Event(float(onset - raw.first_time), float(np.nan_to_num(duration)), str(label))
@@ -62,11 +70,11 @@ def to_recording(raw: Any, path: Path, labels: Sequence[str]) -> Recording:
 
 
 @contextlib.contextmanager
-def _quiet_mne() -> Iterator[Any]:
-    """The `mne` module, with its log (which goes to stdout) and all warnings switched off."""
+def _quiet_mne() -> Iterator[None]:
+    """Switch off MNE's log, which goes to stdout, and all warnings."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         import mne
 
         with mne.use_log_level("CRITICAL"):
-            yield mne
+            yield

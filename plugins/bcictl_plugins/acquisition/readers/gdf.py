@@ -10,7 +10,7 @@ import numpy as np
 from bcictl import Array, Event, InputError, Recording
 from bcictl_plugins.acquisition.readers.files import damaged, decoded, truncated, whole_records
 from bcictl_plugins.acquisition.readers.from_mne import MneReader
-from bcictl_plugins.acquisition.readers.signals import Signal, assemble
+from bcictl_plugins.acquisition.readers.signals import Signal, assemble, check_size
 
 _BLOCK = 256
 # The bytes in a sample, by the code of its type: integers, then float32 and float64.
@@ -29,6 +29,8 @@ class GdfReader(MneReader):
 
     def load(self, path: Path, mne: Any) -> Recording:
         file = _GdfFile(path)
+        indices = range(len(file.layouts))
+        check_size(path, [file.text(_LABEL, at) for at in indices], [*map(file.rate_hz, indices)])
         events = file.events()
         values: dict[int, Array] = {}
         # MNE reads one sample type only, and resamples a mix of rates.

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bcictl import Array, Event, InputError, Recording
+from bcictl import Array, Event, InputError, Recording, check_limits
 from bcictl_plugins.acquisition.readers.channel_kinds import (
     eeg_rows,
     is_trigger,
@@ -35,6 +35,16 @@ class Signal:
     """Whether the file declares it a trigger channel. Its label may also show that."""
 
 
+@dataclass(frozen=True, eq=False)
+class _Assembled(Recording):
+    """A recording that remembers its units, for `with_unit`."""
+
+    stated_uv: tuple[float | None, ...] = ()
+    """The microvolts in each channel's unit, if the file states one."""
+    assumed_uv: float = 1.0
+    unit_notes: tuple[str, ...] = ()
+
+
 def assemble(
     path: Path, signals: Sequence[Signal], events: Iterable[Event] = (), notes: Iterable[str] = ()
 ) -> Recording:
@@ -46,20 +56,47 @@ def assemble(
         found = f", only {_some(signals)}" if signals else ""
         raise InputError(f"{path} has no EEG channel{found}. Export it with its EEG channels.")
     eeg, rate_notes = _at_one_rate(eeg)
-    data, unit_notes = _in_microvolts(eeg)
+    data, assumed_uv, unit_notes = _in_microvolts(eeg)
     names, name_notes = _distinct_names(eeg)
     events = list(events)
     for signal in signals:
         if signal.trigger or is_trigger(signal.label):
             events += _not_among(events, _trigger_events(signal), within_s=1 / signal.rate_hz)
-    return Recording(
+    return _Assembled(
         data,
         names,
         round(eeg[0].rate_hz, 9),  # 35 samples in 0.14 s are 250 Hz, not 249.99999999999997.
         tuple(events),
         name=path.name,
         notes=(*notes, *rate_notes, *unit_notes, *name_notes),
+        stated_uv=tuple(microvolts_per(signal.unit) for signal in eeg),
+        assumed_uv=assumed_uv,
+        unit_notes=tuple(unit_notes),
     )
+
+
+def with_unit(recording: Recording, unit: str | None) -> Recording:
+    """The recording with the user's unit wherever `assemble` had to assume one."""
+    if not (unit and isinstance(recording, _Assembled) and (given_uv := microvolts_per(unit))):
+        return recording
+    if None not in recording.stated_uv:
+        if set(recording.stated_uv) == {given_uv}:
+            return recording
+        note = f"Did not use --unit {unit}: the file or its format gives the unit."
+        return replace(recording, notes=(*recording.notes, note))
+    factors = [
+        [1.0 if stated else given_uv / recording.assumed_uv] for stated in recording.stated_uv
+    ]
+    data = recording.data * factors
+    notes = (note for note in recording.notes if note not in recording.unit_notes)
+    return replace(recording, data=data, notes=(*notes, *_size_notes(data)))
+
+
+def check_size(path: Path, labels: Sequence[str], rates_hz: Sequence[float]) -> None:
+    """Refuse a file past the limits by its header. Other sensors may be many, and faster."""
+    rows = eeg_rows(labels, [""] * len(labels))
+    fastest_hz = max((rates_hz[row] for row in rows), default=0)
+    check_limits(str(path), channels=len(rows), rate_hz=fastest_hz)
 
 
 def _trigger_events(signal: Signal) -> list[Event]:
@@ -103,18 +140,25 @@ def _resampled(signal: Signal, like: Signal) -> Signal:
     return replace(signal, rate_hz=like.rate_hz, values=values)
 
 
-def _in_microvolts(eeg: Sequence[Signal]) -> tuple[Array, list[str]]:
+def _in_microvolts(eeg: Sequence[Signal]) -> tuple[Array, float, list[str]]:
     assumed, notes = 1.0, []
     if unknown := [signal for signal in eeg if microvolts_per(signal.unit) is None]:
         peak = max(np.abs(np.nan_to_num(signal.values)).max(initial=0) for signal in unknown)
         assumed, unit = (1e6, "volts") if 0 < peak < _LARGEST_VOLTS else (1.0, "microvolts")
-        notes.append(f"The file gives no unit of voltage for {_some(unknown)}; assumed {unit}.")
+        notes.append(
+            f"The file gives no unit of voltage for {_some(unknown)}; assumed {unit}. "
+            "--unit overrides that."
+        )
     data = np.array([signal.values for signal in eeg], dtype=np.float64)
     data *= [[microvolts_per(signal.unit) or assumed] for signal in eeg]
+    return data, assumed, notes + _size_notes(data)
+
+
+def _size_notes(data: Array) -> list[str]:
     rms = np.median([np.nanstd(row) for row in data if np.isfinite(row).any()] or [0])
     if rms and not _CREDIBLE_RMS_UV[0] < rms < _CREDIBLE_RMS_UV[1]:
-        notes.append(f"The signal measures {rms:.2g} µV RMS, so the file's unit may be wrong.")
-    return data, notes
+        return [f"The signal measures {rms:.2g} µV RMS, so the file's unit may be wrong."]
+    return []
 
 
 def _distinct_names(eeg: Sequence[Signal]) -> tuple[tuple[str, ...], list[str]]:

@@ -1,0 +1,130 @@
+"""The CSV exports of Emotiv, Muse and Unicorn headsets."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from bcictl import InputError, ReadHints, Recording
+from bcictl_plugins.acquisition.readers.channel_kinds import eeg_rows
+from bcictl_plugins.acquisition.readers.text.columns import (
+    Columns,
+    TextReader,
+    clock_of,
+    first,
+    load,
+    recording_of,
+)
+from bcictl_plugins.acquisition.readers.text.layout import Layout
+from bcictl_plugins.acquisition.readers.text.table import Table, matching
+
+_ADDED_LABELS = "label|class"
+
+_TESTBENCH_LABELS = re.compile(r"\blabels:([^,;\t\"]+)", re.IGNORECASE)
+_EMOTIV_RATE = re.compile(r"\bsampling(?: rate)?:\s*(?:[^,]*?eeg_)?(\d+(?:\.\d+)?)", re.IGNORECASE)
+
+_MUSE_EEG = "(RAW_)?(TP9|AF7|AF8|TP10|FP1|FP2)"
+_MUSE_RATES_HZ = (256, 220, 500)
+_SLOWEST_MUSE_HZ = 50
+
+_UNICORN_EEG = r"EEG ?[1-8]"
+_UNICORN_OWN = r"Validation Indicator|VALID|Battery Level|BAT|CNT|Gyroscope X|GYR X|DT"
+
+
+class EmotivReader(TextReader):
+    """Emotiv's TestBench and EmotivPRO exports."""
+
+    def fits(self, layout: Layout) -> bool:
+        return bool(matching(_emotiv_names(layout), r"(EEG\.)?Interpolated"))
+
+    def columns(self, table: Table, hints: ReadHints) -> Columns:
+        names = _emotiv_names(table.layout)
+        # EmotivPRO names each column after its stream: EEG.AF3, CQ.AF3, POW.AF3.Theta.
+        stream = matching(names, r"EEG\..*") or matching(names, r"(?!.*(CQ|TIME|FUTURE)).*")
+        eeg = [stream[at] for at in eeg_rows([names[c] for c in stream], [""] * len(stream))]
+        rate = _EMOTIV_RATE.search("\n".join(table.layout.above))
+        return Columns(
+            {column: names[column] for column in eeg},
+            unit=hints.unit or "uV",
+            stated_hz=float(rate[1]) if rate else None,
+            usual_hz=(128, 256),
+            time=first(matching(names, "Timestamp")),
+            counter=first(matching(names, r"(EEG\.)?Counter")),
+            markers=matching(names, "Marker|MarkerValueInt"),
+            states=matching(names, rf"(EEG\.)?Marker_?Hardware|{_ADDED_LABELS}"),
+        )
+
+
+def _emotiv_names(layout: Layout) -> tuple[str, ...]:
+    """TestBench has no header, but lists the names in a tag of its first line."""
+    if tag := _TESTBENCH_LABELS.search("\n".join(layout.above)):
+        return tuple(tag[1].split())
+    return layout.header
+
+
+class MuseReader(TextReader):
+    """Muse recordings from muse-lsl and Mind Monitor."""
+
+    def fits(self, layout: Layout) -> bool:
+        header = layout.header
+        others = matching(header, r"Right AUX|AUX_.*|RAW_TP9|Delta_TP9")
+        eeg = eeg_rows(header, [""] * len(header))
+        only_muse = len(eeg) == 4 and eeg == matching(header, _MUSE_EEG)
+        return bool(matching(header, "timestamps?") and (others or only_muse))
+
+    def columns(self, table: Table, hints: ReadHints) -> Columns:
+        header = table.layout.header
+        if not (eeg := matching(header, _MUSE_EEG)):
+            raise InputError(f"{table.path} has no raw EEG. Record again with the RAW columns on.")
+        return Columns(
+            {column: header[column] for column in eeg},
+            unit=hints.unit or "uV",
+            usual_hz=_MUSE_RATES_HZ,
+            time=first(matching(header, "timestamps?")),
+            markers=matching(header, r"Markers?\d*"),
+            states=matching(header, _ADDED_LABELS),
+        )
+
+    def contents(self, path: Path, hints: ReadHints) -> Recording:
+        table = Table(path)
+        columns = self.columns(table, hints)
+        elements = matching(table.layout.header, "Elements")
+        load(table, columns, elements)
+        marks: list[tuple[int, str]] = []
+        for column in elements:  # Mind Monitor gives each event a row of its own.
+            is_sample = np.isfinite([table.numbers[at] for at in columns.eeg]).any(axis=0)
+            rows: list[int] = (np.cumsum(is_sample) - is_sample).tolist()
+            cells = zip(rows, table.texts[column], strict=True)
+            marks += [(row, cell.strip()) for row, cell in cells if cell.strip()]
+            table.keep(is_sample)
+        clock = clock_of(table, columns)
+        if clock and clock.rate_hz < _SLOWEST_MUSE_HZ:
+            raise InputError(
+                f"{path} holds {clock.rate_hz:.2g} rows a second: snapshots, not continuous EEG. "
+                "Set Mind Monitor's recording interval to Constant, and record again."
+            )
+        return recording_of(table, columns, hints, marks)
+
+
+class UnicornReader(TextReader):
+    """The files of g.tec's Unicorn Recorder."""
+
+    def fits(self, layout: Layout) -> bool:
+        header = layout.header
+        return (
+            len(matching(header, r"EEG ?\d+")) == len(matching(header, _UNICORN_EEG)) == 8
+            and not matching(header, "time.*")
+            and (bool(matching(header, _UNICORN_OWN)) or len(matching(header, r"EEG \d")) == 8)
+        )
+
+    def columns(self, table: Table, hints: ReadHints) -> Columns:
+        header = table.layout.header
+        is_certain = matching(header, _UNICORN_OWN) or hints.rate_hz
+        return Columns(
+            {column: header[column] for column in matching(header, _UNICORN_EEG)},
+            unit=hints.unit or "uV",
+            usual_hz=(250,),
+            counter=first(matching(header, "Counter|CNT")),
+            states=matching(header, f"TRIG(GER)?|STATUS|Marker|{_ADDED_LABELS}"),
+            notes=[] if is_certain else ["Assumed a Unicorn's 250 Hz. --rate overrides that."],
+        )
