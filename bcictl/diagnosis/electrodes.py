@@ -156,12 +156,12 @@ def _check(name: str, row: Array, stream: StreamInfo) -> Electrode:
     verdict: Verdict = "good"
     if _is_railed(values, stream.rail_uv):
         verdict = "railed"
+    elif amplitude > max(_NOISY_UV, hum):
+        verdict = "noisy"
     elif hum > _HUM_UV:
         verdict = "hum"
     elif amplitude < _FLAT_UV:
         verdict = "flat"
-    elif amplitude > _NOISY_UV:
-        verdict = "noisy"
     return Electrode(name, verdict, amplitude, hum, mains_hz)
 
 

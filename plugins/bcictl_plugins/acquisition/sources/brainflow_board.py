@@ -100,7 +100,7 @@ class BrainFlowSource(LiveSource):
                 "Name each input once at most."
             )
         inputs = named_inputs(channels)
-        self._rows = [*(rows[at] for at in inputs), described["marker_channel"]]
+        self._rows = [rows[at] for at in inputs]
         self._counter_row = described["package_num_channel"]
         self._described = StreamInfo(tuple(inputs.values()), float(described["sampling_rate"]))
 

@@ -14,6 +14,8 @@ _START = 0xA0
 _VALUES = slice(2, 26)
 _COARSE_VALUES = struct.Struct(">2x" + "hx" * INPUTS + "7x")
 _SMOOTH_STEP = 128  # Of the upper 16 bits: 730 µV at a gain of 24.
+_TILT = struct.Struct(">26x3hx")
+_SMOOTH_TILT = 512
 
 
 class Framer:
@@ -29,6 +31,7 @@ class Framer:
         self._last = b""
         # By the counter's parity, since a Daisy's packets alternate with the board's.
         self._values: dict[int, tuple[int, ...]] = {}
+        self._tilt: tuple[int, ...] = (0, 0, 0)
 
     def feed(self, data: bytes) -> list[bytes]:
         data, at, packets = self._bytes + data, 0, []
@@ -39,6 +42,8 @@ class Framer:
             if verdict:
                 self._last = data[at : at + _SIZE]
                 self._values[self._last[1] % 2] = _COARSE_VALUES.unpack(self._last)
+                if any(tilt := _TILT.unpack(self._last)):
+                    self._tilt = tilt
                 packets.append(self._last)
             at += _SIZE if verdict else 1
         self._bytes = data[at:] if at >= 0 else b""
@@ -65,11 +70,13 @@ class Framer:
 
     def _carries_on(self, packet: bytes) -> bool:
         before = self._values.get(packet[1] % 2)
-        # The next header inside a packet may mean that it was cut short.
-        if not before or packet[-1] != self._last[-1] or _header(packet, 1) in packet[2:]:
+        if not before or packet[-1] != self._last[-1]:
             return False
-        pairs = zip(before, _COARSE_VALUES.unpack(packet), strict=True)
-        return all(abs(new - old) < _SMOOTH_STEP for old, new in pairs)
+        # Damage to the values runs on into the accelerometer, which is 0 between its readings.
+        tilt = _TILT.unpack(packet)
+        if any(tilt) and not _is_near(tilt, self._tilt, _SMOOTH_TILT):
+            return False
+        return _is_near(_COARSE_VALUES.unpack(packet), before, _SMOOTH_STEP)
 
 
 class Sampler:
@@ -105,6 +112,10 @@ class Sampler:
         octets = np.frombuffer(b"".join(rows), np.uint8).reshape(len(rows), -1, 3)
         unsigned = octets @ np.array([1 << 16, 1 << 8, 1])
         return Block(((unsigned ^ 0x800000) - 0x800000).T, np.array(lost))
+
+
+def _is_near(new: tuple[int, ...], old: tuple[int, ...], step: int) -> bool:
+    return all(abs(a - b) < step for a, b in zip(new, old, strict=True))
 
 
 def _is_stop(byte: int) -> bool:

@@ -15,6 +15,7 @@ _READ_S = 0.02
 _POLL_S = 0.005
 _SILENT_S = 1.0
 _GIVE_UP_S = 3.0
+_FROZEN_S = 0.5
 _RETRY_S = 0.5
 _CLOSE_S = 5.0
 _CLOCK_SLACK_S = 10.0
@@ -96,9 +97,11 @@ class LiveSource(Source):
 
     def _listen(self) -> None:
         """Until the connection is gone or silent, or the source is closed."""
-        connected_at = time.monotonic()
-        while not self._closing.wait(_POLL_S):
-            asked_at = time.monotonic()
+        silent_s, asked_at = 0.0, time.monotonic()
+        while silent_s < _GIVE_UP_S and not self._closing.wait(_POLL_S):
+            before, asked_at = asked_at, time.monotonic()
+            # Time for which this process was frozen is not the device's silence.
+            silent_s += min(asked_at - before, _FROZEN_S)
             try:
                 block = self._receive()
             except BcictlError as error:
@@ -106,8 +109,7 @@ class LiveSource(Source):
                 return
             if len(block):
                 self._deliver(block)
-            elif asked_at - max(connected_at, self._heard_at) > _GIVE_UP_S:
-                return
+                silent_s = 0.0
 
     def _reconnect(self) -> bool:
         self._first = None
