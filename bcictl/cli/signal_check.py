@@ -42,8 +42,8 @@ def check_signal(
             return
         _describe(bad)
         if keys:
-            say("Enter checks again; C goes on as it is; Ctrl-C ends.\n")
-            if _wait_for_key(source, stream, keys, "\nc") == "c":
+            question = "Enter checks again; C goes on as it is; Ctrl-C ends.\n"
+            if _ask(source, stream, keys, question, "\nc") == "c":
                 return
         elif len(bad) == len(used):
             raise BcictlError(
@@ -59,8 +59,8 @@ def instruct(source: Source, stream: StreamInfo, cues: Cues, keys: Keys | None) 
     for sentence in INSTRUCTIONS:
         say(textwrap.fill(sentence, _WIDTH, initial_indent="  - ", subsequent_indent="    "))
     if keys:
-        say("\nEnter starts. Space pauses. Ctrl-C ends, and keeps the recording.")
-        _wait_for_key(source, stream, keys, "\n")
+        question = "\nEnter starts. Space pauses. Ctrl-C ends, and keeps the recording."
+        _ask(source, stream, keys, question, "\n")
     say()
 
 
@@ -69,9 +69,10 @@ def _describe(bad: Sequence[Electrode]) -> None:
         log.warning("%s: %s", list_names([e.name for e in bad if e.fix == fix]), fix)
 
 
-def _wait_for_key(source: Source, stream: StreamInfo, keys: Keys, wanted: str) -> str:
+def _ask(source: Source, stream: StreamInfo, keys: Keys, question: str, wanted: str) -> str:
     """A live source is read meanwhile, or its backlog would put the first cues out of place."""
-    keys()
+    keys()  # What was typed earlier is no answer.
+    say(question)
     while True:
         if source.live:
             listen(source, stream, _KEY_POLL_S)

@@ -1,7 +1,7 @@
 """What a recording holds that its file format has no field for. The readers restore it."""
 
 import json
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 FORMAT_VERSION = 1
 
@@ -12,8 +12,15 @@ PADDING = f"{SKIP} padding"
 """The rest of the last data record, which is no part of the recording."""
 
 
-def details_text(**details: Any) -> str:
+def details_text(
+    names: Sequence[str],
+    labels: Sequence[str],
+    classes: Mapping[str, str],
+    rate_hz: float | None = None,
+) -> str:
     """ASCII without blanks, which survives being spread over blank-padded header fields."""
-    given = {name: value for name, value in details.items() if value}
+    changed = {label: name for label, name in zip(labels, names, strict=True) if label != name}
+    details = {"names": changed, "rate_hz": rate_hz, "classes": dict(classes)}
+    given = {key: value for key, value in details.items() if value}
     text = json.dumps({"bcictl": FORMAT_VERSION, **given}, separators=(",", ":"))
     return text.replace(" ", r"\u0020").replace("\x7f", r"\u007f")

@@ -22,7 +22,7 @@ DETAILS_PER_CHANNEL = 80
 _LABEL_SIZE = 16
 _MOST_CHANNELS = 9998
 # A kill loses the record that is being filled.
-_RECORD_S = (0.05, 0.5)
+_RECORD_S = (0.05, 0.25)
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
@@ -93,7 +93,7 @@ class Layout:
         codes = np.rint((samples - self._centres_uv) / self.steps_uv)
         # Only what stands in for missing samples can be outside the scale.
         codes = codes.clip(self.format.lowest_code, self.format.top_code).astype("<i4")
-        signal = codes.reshape(-1, 1).view(np.uint8)[:, : self.format.sample_bytes]
+        signal: Array = codes.reshape(-1, 1).view(np.uint8)[:, : self.format.sample_bytes]
         return signal.tobytes() + annotations.ljust(self.annotation_bytes, b"\0")
 
     def samples(self, record: bytes) -> Array:

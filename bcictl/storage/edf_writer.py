@@ -49,9 +49,7 @@ class EdfWriter:
         record_samples, record_s = edf_layout.choose_record(stream.rate_hz, expected_samples)
         is_exact = math.isclose(record_samples / float(record_s), stream.rate_hz, rel_tol=1e-12)
         details = details_text(
-            names={k: v for k, v in zip(labels, stream.channels, strict=True) if k != v},
-            rate_hz=None if is_exact else stream.rate_hz,
-            classes=dict(event_classes or {}),
+            stream.channels, labels, event_classes or {}, None if is_exact else stream.rate_hz
         )
         self._annotations = bytearray()
         if len(details) > count * edf_layout.DETAILS_PER_CHANNEL:
@@ -135,9 +133,8 @@ class EdfWriter:
         self._annotate_missing(missing)
         if padding := self._layout.record_samples - self._filled:
             self._annotate_span(self._filled, self._filled + padding, PADDING)
-            samples, missing = (
-                np.pad(a, ((0, 0), (0, padding)), "edge") for a in (samples, missing)
-            )
+            samples = np.pad(samples, ((0, 0), (0, padding)), "edge")
+            missing = np.pad(missing, ((0, 0), (0, padding)), "edge")
         annotations = edf_layout.record_start(self._records * self._layout.record_s)
         annotations += self._annotations
         self._make_room(len(annotations))
@@ -163,7 +160,7 @@ class EdfWriter:
         return samples
 
     def _annotate_missing(self, missing: Array) -> None:
-        everywhere = missing.all(axis=0)
+        everywhere = np.asarray(missing.all(axis=0))
         rows = [(SKIP, everywhere)]
         for row in np.flatnonzero((missing & ~everywhere).any(axis=1)):
             # MNE's way of tying an annotation to one channel.

@@ -14,6 +14,7 @@ from bcictl.recording import Recording
 from bcictl.storage.csv_writer import write_csv
 from bcictl.storage.details import SKIP, details_text
 from bcictl.storage.drafts import replacing
+from bcictl.storage.edf_layout import header_labels
 from bcictl.storage.edf_writer import EdfWriter, spans_of
 from bcictl.storage.scales import BDF, EDF, LARGEST_UV, Format
 
@@ -76,13 +77,14 @@ def _write_edf(format: Format, recording: Recording, path: Path, name: str) -> N
 def _write_fif(recording: Recording, path: Path, name: str) -> None:
     import mne
 
-    rate_hz = recording.rate_hz
+    rate_hz, names = recording.rate_hz, recording.channels
+    labels = names if "".join(names).isascii() else header_labels(names)
     marks = [(event.onset_s, event.duration_s, event.label) for event in recording.events]
-    for start, stop in spans_of(np.isnan(recording.data).all(axis=0)):
+    for start, stop in spans_of(np.asarray(np.isnan(recording.data).all(axis=0))):
         marks.append((start / rate_hz, (stop - start) / rate_hz, SKIP))
     with warnings.catch_warnings(action="ignore"), mne.use_log_level("CRITICAL"):
-        info = mne.create_info(list(recording.channels), rate_hz, "eeg")
-        info["description"] = details_text(classes=dict(recording.event_classes))
+        info = mne.create_info(list(labels), rate_hz, "eeg")
+        info["description"] = details_text(names, labels, recording.event_classes)
         raw = mne.io.RawArray(recording.data * 1e-6, info)
         if marks:
             raw.set_annotations(mne.Annotations(*zip(*marks, strict=True)))

@@ -1,19 +1,24 @@
-"""EDF and BDF, with or without the annotations and gaps of their "+" versions."""
+"""EDF and BDF, with or without the annotations and gaps of their "+" versions.
 
-import io
+They are decoded with numpy alone, since a Raspberry Pi replays them and has no MNE.
+"""
+
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from bcictl import Array, InputError, Recording
+from bcictl import Array, Event, InputError, ReadHints, Recording
+from bcictl_plugins.acquisition.readers.base import FileReader
+from bcictl_plugins.acquisition.readers.competition import with_competition_classes
+from bcictl_plugins.acquisition.readers.details import MARK, PADDING, SKIP, Details, parse_details
 from bcictl_plugins.acquisition.readers.edf_header import BDF_MARK, Channel, EdfFile
 from bcictl_plugins.acquisition.readers.files import damaged
-from bcictl_plugins.acquisition.readers.from_mne import MneReader
-from bcictl_plugins.acquisition.readers.signals import Signal, assemble
+from bcictl_plugins.acquisition.readers.physionet import with_physionet_classes
+from bcictl_plugins.acquisition.readers.signals import Signal, assemble, check_size
 
 _EDF_START = re.compile(rb"0 {7}.{160}(\d\d\D\d\d\D\d\d){2}", re.DOTALL)
 # Gaps are filled, so a file of a few records could otherwise ask for any amount of memory.
@@ -22,20 +27,37 @@ _LONGEST_GAPS_S = 4 * 3600
 _TRIGGER_BITS = 0xFFFF
 
 
-class EdfReader(MneReader):
+class EdfReader(FileReader):
     """EDF and EDF+."""
 
     def recognises(self, path: Path, head: bytes) -> bool:
         return path.suffix.lower() == ".edf" or bool(_EDF_START.match(head))
 
-    def load(self, path: Path, mne: Any) -> Recording:
+    def read(self, path: Path, hints: ReadHints) -> Recording:
+        recording = super().read(path, hints)
+        if recording.event_classes:
+            return recording
+        return with_competition_classes(with_physionet_classes(recording), path)
+
+    def contents(self, path: Path, hints: ReadHints) -> Recording:
         file = EdfFile(path)
-        signals, notes = _signals(file, mne), list(file.notes)
+        rates_hz = [channel.samples / file.record_s for channel in file.channels]
+        check_size(path, [channel.label for channel in file.channels], rates_hz)
         events, starts = file.annotations()
+        written = "".join(channel.transducer for channel in file.channels)
+        details = parse_details(next((e.label for e in events if _is_details(e)), written), path)
+        signals, notes = _signals(file, details), list(file.notes)
         if file.has_gaps and (gaps_s := _gaps_s(path, file, starts)):
             signals = [_spread(signal, starts) for signal in signals]
             notes.append(f"The recording pauses for {gaps_s:g} s in all; that time is left empty.")
-        return assemble(path, signals, events, notes)
+        signals = [
+            replace(
+                _without_skips(signal, events), label=details.names.get(signal.label, signal.label)
+            )
+            for signal in signals
+        ]
+        events = [event for event in events if not (_is_details(event) or _is_skip(event))]
+        return replace(assemble(path, signals, events, notes), event_classes=details.classes)
 
 
 class BdfReader(EdfReader):
@@ -45,22 +67,44 @@ class BdfReader(EdfReader):
         return path.suffix.lower() == ".bdf" or head.startswith(BDF_MARK)
 
 
-def _signals(file: EdfFile, mne: Any) -> list[Signal]:
-    read_raw = mne.io.read_raw_bdf if file.is_bdf else mne.io.read_raw_edf
-    content = file.plain_copy()
-    channels = {str(at): c for at, c in enumerate(file.channels) if not c.holds_annotations}
-    values: dict[str, Array] = {}
-    # One rate at a time, or MNE resamples the EEG to the rate of any faster channel.
-    for samples in {channel.samples for channel in channels.values()}:
-        names = [name for name, channel in channels.items() if channel.samples == samples]
-        status = [name for name in names if file.is_bdf and _is_status(channels[name])]
-        raw = read_raw(io.BytesIO(content), include=names, stim_channel=status, preload=True)
-        values.update(zip(raw.ch_names, raw.get_data(), strict=True))
-        values.update({name: values[name].astype(int) & _TRIGGER_BITS for name in status})
-    return [
-        Signal(channel.label, channel.unit, channel.samples / file.record_s, values[name])
-        for name, channel in channels.items()
-    ]
+def _signals(file: EdfFile, details: Details) -> list[Signal]:
+    signals = []
+    for index, channel in enumerate(file.channels):
+        if channel.holds_annotations:
+            continue
+        values: Array = file.codes(index)
+        is_status = file.is_bdf and _is_status(channel)
+        values = (
+            (values & _TRIGGER_BITS) * 1.0 if is_status else values * channel.gain + channel.offset
+        )
+        rate_hz = channel.samples / file.record_s
+        # Another program may have resampled the file, and kept the details.
+        if details.rate_hz and math.isclose(details.rate_hz, rate_hz, rel_tol=1e-4):
+            rate_hz = details.rate_hz
+        signals.append(Signal(channel.label, channel.unit, rate_hz, values))
+    return signals
+
+
+def _is_details(event: Event) -> bool:
+    return event.label.startswith(MARK)
+
+
+def _is_skip(event: Event) -> bool:
+    return event.label.partition("@@")[0] in (SKIP, PADDING)
+
+
+def _without_skips(signal: Signal, events: Sequence[Event]) -> Signal:
+    """Put NaN where nothing was recorded, and leave out what only fills the last record."""
+    values, labels = signal.values, {SKIP, PADDING, f"{SKIP}@@{signal.label}"}
+    for event in events:
+        if event.label in labels:
+            start, stop = (
+                max(0, round(at * signal.rate_hz)) for at in (event.onset_s, event.end_s)
+            )
+            values[start:stop] = np.nan
+            if event.label == PADDING and stop == len(values):
+                values = values[:start]
+    return replace(signal, values=values)
 
 
 def _is_status(channel: Channel) -> bool:

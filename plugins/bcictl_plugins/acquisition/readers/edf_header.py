@@ -1,10 +1,12 @@
-"""The header and the annotations of EDF and BDF, which differ only in the size of a sample."""
+"""The header, samples and annotations of EDF and BDF, which differ only in a sample's size."""
 
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from bcictl import Event, InputError
+import numpy as np
+
+from bcictl import Array, Event, InputError
 from bcictl_plugins.acquisition.readers.files import damaged, decoded, truncated, whole_records
 
 BDF_MARK = b"\xffBIOSEMI"
@@ -31,7 +33,10 @@ _ANNOTATIONS = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d*\.?\d*))?\x14([^\0]*)")
 class Channel:
     label: str
     unit: str
+    transducer: str
     physical_min: float
+    gain: float
+    offset: float
     samples: int
     """In one data record."""
 
@@ -72,25 +77,19 @@ class EdfFile:
             record_size=sum(self._sizes),
         )
 
-    def plain_copy(self) -> bytes:
-        """The file with its channels named by position, and no units or free text.
-
-        MNE renames repeated labels, takes a unit that it does not know for volts, and fails on
-        some patient and filter fields. This copy gives it nothing but the samples to read.
-        """
-        header = bytearray(self._content[: self._start])
-        header[8:192] = b" " * 160 + b"01.01.0000.00.00" + b"%-8d" % self._start
-        for index in range(self._count):
-            for name in ("label", "unit", "filters", "reserved"):
-                text = b"%d" % index if name == "label" else b""
-                header[self._place(name, index)] = text.ljust(_FIELD_SIZES[name])
-        return bytes(header) + memoryview(self._content)[self._start :]
+    def codes(self, index: int) -> Array:
+        """A channel's samples as the whole numbers that are stored."""
+        width, size, at = 3 if self.is_bdf else 2, sum(self._sizes), sum(self._sizes[:index])
+        records = np.frombuffer(self._content, np.uint8, self.records * size, self._start)
+        stored = records.reshape(self.records, size)[:, at : at + self._sizes[index]]
+        words = np.zeros((stored.size // width, 4), np.uint8)
+        words[:, -width:] = stored.reshape(-1, width)
+        # From the top of a word, a shift brings the sign along.
+        codes: Array = words.view("<i4").ravel() >> (32 - 8 * width)
+        return codes
 
     def annotations(self) -> tuple[list[Event], list[float]]:
-        """The events, and the start of each record that gives one, from the first sample.
-
-        MNE ignores the records' starts, and drops the events that a gap moves past its end.
-        """
+        """The events, and the start of each record that gives one, from the first sample."""
         found, starts = [], []
         record_size = sum(self._sizes)
         places = [
@@ -111,13 +110,17 @@ class EdfFile:
 
     def _channel(self, index: int) -> Channel:
         field = {name: self._content[self._place(name, index)] for name in _FIELD_SIZES}
-        label, unit = (decoded(field[name]).strip(" \0") for name in ("label", "unit"))
-        low, _, digital_low, digital_high = (
+        label, unit, transducer = (
+            decoded(field[name]).strip(" \0") for name in ("label", "unit", "transducer")
+        )
+        low, high, digital_low, digital_high = (
             self._number(field[name], f"range of {label}") for name in _RANGES
         )
         samples = int(self._number(field["samples"], f"sample count of {label}"))
+        gain = ((high - low) or 1) / ((digital_high - digital_low) or 1)
         # Without a digital range the values have no scale, whatever the unit says.
-        return Channel(label, unit if digital_low != digital_high else "", low, samples)
+        unit = unit if digital_low != digital_high else ""
+        return Channel(label, unit, transducer, low, gain, low - digital_low * gain, samples)
 
     def _place(self, name: str, index: int) -> slice:
         before = sum(list(_FIELD_SIZES.values())[: list(_FIELD_SIZES).index(name)])

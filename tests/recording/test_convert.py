@@ -1,0 +1,89 @@
+import csv
+import resource
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import bcictl as library
+from bcictl import Event, Recording
+from bcictl.storage.export import export
+from bcictl.training.trials import schedule_of
+from recording.streams import eeg, open_with_mne
+from support import assert_refused, bcictl, bcictl_json, physionet
+
+SUFFIXES = [".bdf", ".edf", ".fif", ".csv"]
+
+
+def assert_same_events(found, expected, rate_hz):
+    assert [event.label for event in found] == [event.label for event in expected]
+    times = ([(e.onset_s, e.duration_s) for e in events] for events in (found, expected))
+    assert_allclose(*times, rtol=0, atol=1 / rate_hz)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_fists_and_feet_stay_fists_and_feet_under_any_name(tmp_path, suffix):
+    source, path = tmp_path / "S001R06.edf", tmp_path / f"mine{suffix}"
+    source.symlink_to(physionet(1, 4))  # Only its name says what a run's codes mean.
+    bcictl_json("convert", source, "-o", path)
+    original, copy = library.read(source), library.read(path)
+    assert (copy.channels, copy.rate_hz, copy.notes) == (original.channels, 160, ())
+    assert_allclose(copy.data, original.data, rtol=0, atol=5e-4)
+    trials = [schedule_of(recording, None, 4.0).trials for recording in (copy, original)]
+    assert_same_events(*trials, rate_hz=160)
+    assert {trial.label for trial in trials[0]} == {"fists", "feet"}
+    if suffix != ".csv":
+        raw = open_with_mne(path)
+        assert list(raw.annotations.description) == [event.label for event in original.events]
+        assert raw.n_times == original.samples
+
+
+@pytest.mark.parametrize("suffix", [*SUFFIXES, ".FIF.GZ"])
+def test_an_awkward_recording_comes_back(tmp_path, suffix):
+    data = eeg(3, 2003) + 200_000
+    data[:, 700:713] = data[1, 900:905] = data[:, -2:] = np.nan
+    events = (
+        Event(0.0, 2.0, "left"),
+        Event(1.0, 0.0, 'puño, "cerrado"'),
+        Event(2.0, 2.0, "left"),
+        Event(3.0, 2.5, "command:x"),
+    )
+    original = Recording(data, ("C3", "A very long electrode name", "Électrode"), 256.41, events)
+    export(original, tmp_path / f"a{suffix}")
+    copy = library.read(tmp_path / f"a{suffix}")
+    assert copy.channels == original.channels
+    assert copy.rate_hz == pytest.approx(256.41, rel=1e-7)
+    assert_allclose(copy.data, data, rtol=0, atol=0.0112)
+    assert_same_events(copy.events, events, 256)
+
+
+def test_text_is_no_formula_in_a_table(tmp_path):
+    events = (Event(0.0, 0.0, "=1+1"), Event(0.004, 0.0, "0"))
+    export(Recording(eeg(1, 9), ("@SUM(A1)",), 250, events), tmp_path / "a.csv")
+    header, first, second, *_ = csv.reader((tmp_path / "a.csv").read_text().splitlines())
+    assert (header[1], first[2], second[2]) == ("'@SUM(A1) (uV)", "'=1+1", "event 0")
+
+
+def test_values_that_edf_cannot_hold_are_refused(tmp_path):
+    recording = Recording(eeg(1, 500), ("C3",), 250)
+    with pytest.raises(library.InputError, match=r"\.fif"):
+        export(replace(recording, data=recording.data * 1e6), tmp_path / "a.edf")
+    assert not list(tmp_path.iterdir())
+
+
+def test_nothing_is_replaced_unless_asked_and_complete(tmp_path, sim_file):
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000))
+
+    (path := tmp_path / "a.bdf").write_text("precious")
+    assert_refused(bcictl("convert", sim_file, path), "--force")
+    assert_refused(bcictl("convert", sim_file, sim_file, "--force"), "also an input")
+    assert_refused(bcictl("convert", sim_file, tmp_path / "a.xyz"), ".edf")
+    assert_refused(bcictl("convert", sim_file), "-o OUT")
+    full = bcictl("convert", sim_file, path, "--force", preexec_fn=small_disk)
+    assert_refused(full, "Nothing was changed", code=1)
+    assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "precious")
+    assert (
+        bcictl_json("convert", sim_file, path, "--force")["samples"] == library.read(path).samples
+    )
