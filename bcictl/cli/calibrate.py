@@ -196,9 +196,9 @@ def _sit(
         recorder.start(stream)
         with cue_view(cues) as update_view:
             for chunk in cues.follow(source, speed):
-                update_view()
                 for event in chunk.events:
                     recorder.annotate(event)
+                update_view()
                 recorder.add(chunk)
                 recorder.check()
                 cues.hold ^= " " in typed()
