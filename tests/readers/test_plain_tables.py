@@ -38,6 +38,7 @@ EDITS = {
     "separator line": lambda lines: ["sep=;", *map(european, lines)],
     "commented header": lambda lines: ["# " + lines[0], *lines[1:]],
     "row of units": lambda lines: [lines[0], "s,µV,µV,µV,", *lines[1:]],
+    "row of dashes": lambda lines: [lines[0], "-,-,-,-,", *lines[1:]],
     "empty rows": lambda lines: [*lines[:9], "", ",,,,", *lines[9:], "", " "],
     "index column": lambda lines: lines_of(["", *range(200)], lines),
     "subject column": lambda lines: lines_of(["subject", *[7] * 200], lines),
@@ -80,6 +81,21 @@ def test_the_rate_comes_from_any_kind_of_time(tmp_path, name, time):
     times = [time(at / 250) for at in range(200)]
     recording = read_lines(tmp_path, [f"{name},C3,Cz,C4", *lines_of(times, *values())])
     assert (recording.channels, recording.rate_hz, recording.events) == (NAMES, 250, ())
+
+
+@pytest.mark.parametrize("time", ["{:.3f}", "148622311{:.3f}"])
+def test_three_decimals_after_a_comma_are_not_thousands(tmp_path, time):
+    eeg = values() / 100 + 0.001
+    cells = [[f"{value:.3f}".replace(".", ",") for value in row] for row in eeg]
+    times = [time.format(at / 250) for at in range(200)]
+    recording = read_lines(tmp_path, ["time;C3;Cz;C4", *lines_of(times, *cells, separator=";")])
+    assert_allclose(recording.data, eeg, atol=1e-3)
+
+
+def test_a_column_of_remarks_does_not_displace_the_labels(tmp_path):
+    lines = lines_of(*values(), np.repeat([0, 1, 0, 2], 50), ["checked"] * 200)
+    recording = read_lines(tmp_path, ["C3,Cz,C4,Eye_detection,Remark", *lines], rate_hz=250)
+    assert marks(recording) == [(0.2, 0.2, "1"), (0.6, 0.2, "2")]
 
 
 def test_a_time_that_counts_in_ones_needs_a_rate(tmp_path):
@@ -132,6 +148,12 @@ def test_a_spoiled_row_is_refused_by_its_line(tmp_path, line, row, fault):
     lines[line - 1] = row
     with pytest.raises(bcictl.InputError, match=f"line {line} has .*{fault}"):
         read_lines(tmp_path, lines)
+
+
+def test_a_row_of_totals_is_no_sample(tmp_path):
+    times = np.datetime64("2024-05-01T10:00:00.000") + np.arange(200) * 4
+    with pytest.raises(bcictl.InputError, match="'Total' in place of a time"):
+        read_lines(tmp_path, ["time,C3,Cz,C4", *lines_of(times, *values()), "Total,1,2,3"])
 
 
 def test_an_unfinished_last_row_is_left_out(tmp_path):

@@ -13,7 +13,7 @@ from bcictl_plugins.acquisition.readers.base import FileReader
 from bcictl_plugins.acquisition.readers.markers import runs
 from bcictl_plugins.acquisition.readers.signals import Signal, assemble
 from bcictl_plugins.acquisition.readers.text.layout import Layout, find_layout
-from bcictl_plugins.acquisition.readers.text.numbers import clock_seconds, is_clock
+from bcictl_plugins.acquisition.readers.text.numbers import clock_seconds, is_clock, is_missing
 from bcictl_plugins.acquisition.readers.text.table import Table
 from bcictl_plugins.acquisition.readers.timing import Clock, Rates, choose_rate, find_gaps
 
@@ -92,6 +92,12 @@ def load(table: Table, columns: Columns, more_texts: Sequence[int] = ()) -> None
     if max(numeric | textual, default=0) >= table.layout.width:
         raise InputError(f"{table.path} has fewer columns than its header says. Export it again.")
     table.load(numeric, textual)
+    if columns.time is not None and columns.time not in numeric:
+        last = table.texts[columns.time][-1]
+        if not (is_clock(last) or is_missing(last)):
+            raise InputError(
+                f"{table.path} ends with {last[:30]!r} in place of a time. Remove that row."
+            )
 
 
 def clock_of(table: Table, columns: Columns) -> Clock | None:

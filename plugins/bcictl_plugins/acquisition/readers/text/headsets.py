@@ -23,7 +23,8 @@ _ADDED_LABELS = "label|class"
 _TESTBENCH_LABELS = re.compile(r"\blabels:([^,;\t\"]+)", re.IGNORECASE)
 _EMOTIV_RATE = re.compile(r"\bsampling(?: rate)?:\s*(?:[^,]*?eeg_)?(\d+(?:\.\d+)?)", re.IGNORECASE)
 
-_MUSE_EEG = "(RAW_)?(TP9|AF7|AF8|TP10|FP1|FP2)"
+_MUSE_EEG = "(RAW[ _]?)?(TP9|AF7|AF8|TP10|FP1|FP2)"
+_MUSE_TIME = "time[ _]?stamps?"
 _MUSE_RATES_HZ = (256, 220, 500)
 _SLOWEST_MUSE_HZ = 50
 
@@ -67,10 +68,10 @@ class MuseReader(TextReader):
 
     def fits(self, layout: Layout) -> bool:
         header = layout.header
-        others = matching(header, r"Right AUX|AUX_.*|RAW_TP9|Delta_TP9")
+        others = matching(header, "Right[ _]?AUX|(RAW|Delta)[ _]?TP9")
         eeg = eeg_rows(header, [""] * len(header))
         only_muse = len(eeg) == 4 and eeg == matching(header, _MUSE_EEG)
-        return bool(matching(header, "timestamps?") and (others or only_muse))
+        return bool(matching(header, _MUSE_TIME) and (others or only_muse))
 
     def columns(self, table: Table, hints: ReadHints) -> Columns:
         header = table.layout.header
@@ -80,7 +81,7 @@ class MuseReader(TextReader):
             {column: header[column] for column in eeg},
             unit=hints.unit or "uV",
             usual_hz=_MUSE_RATES_HZ,
-            time=first(matching(header, "timestamps?")),
+            time=first(matching(header, _MUSE_TIME)),
             markers=matching(header, r"Markers?\d*"),
             states=matching(header, _ADDED_LABELS),
         )

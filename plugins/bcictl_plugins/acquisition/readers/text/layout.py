@@ -6,7 +6,7 @@ import functools
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 from bcictl import text_encoding
 from bcictl_plugins.acquisition.readers.channel_kinds import microvolts_per
@@ -18,13 +18,15 @@ from bcictl_plugins.acquisition.readers.text.numbers import (
     number,
 )
 
-LEGACY_ENCODING = "cp1252"
+# Python keeps each byte that is not UTF-8 as a surrogate.
+_LEGACY_LETTERS = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
 
 # The OpenBCI GUI, where commas are decimal, tells its separators from them only by a blank.
 _SEPARATORS = (",", ";", "\t", "|", ", ", " ")
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 # A row may start with a spreadsheet's error, such as #DIV/0!.
 _COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]|N/A)")
+_RULE = re.compile(r"[-=_]+")
 _MOST_LINES = 300
 _SAMPLE_ROWS = 40
 
@@ -35,6 +37,7 @@ Row = list[str]
 class Layout:
     separator: str
     decimal: str
+    """For the columns that do not show their own."""
     above: tuple[str, ...]
     """The lines before the first row, as they are: titles, comments and the header."""
     header: tuple[str, ...]
@@ -49,6 +52,10 @@ class Layout:
         """What the sample holds in a column, less the missing values."""
         found = (row[column] for row in self.sample if column < len(row))
         return [cell for cell in found if not is_missing(cell)]
+
+    def decimal_in(self, column: int) -> str:
+        """A spreadsheet leaves the points in a column that it took for text."""
+        return decimal_mark(self.cells(column)) or self.decimal
 
     def is_numeric(self, column: int) -> bool:
         """Whether it holds mostly numbers, or nothing so far."""
@@ -68,12 +75,17 @@ def is_comment(line: str) -> bool:
     return bool(_COMMENT.match(line))
 
 
+def with_legacy_letters(text: str) -> str:
+    return text.translate(_LEGACY_LETTERS)
+
+
 def first_lines(head: bytes) -> list[str]:
     """The lines at the start of a file, the last perhaps cut short. None of a binary file."""
+    decoder = codecs.getincrementaldecoder(text_encoding(head))("surrogateescape")
     try:
-        text = codecs.getincrementaldecoder(text_encoding(head))().decode(head)
+        text = with_legacy_letters(decoder.decode(head))
     except UnicodeError:
-        text = head.removeprefix(codecs.BOM_UTF8).decode(LEGACY_ENCODING, errors="replace")
+        return []
     # A power cut can leave zeros at the end of a text file.
     if _BINARY.search(text.rstrip("\0")):
         return []
@@ -85,6 +97,8 @@ def find_layout(head: bytes) -> Layout | None:
     """None if the file does not start with rows of numbers."""
     lines = first_lines(head)
     filled = [at for at, line in enumerate(lines) if line.strip(' \t,;|"') and not is_comment(line)]
+    if len(filled) < 2:
+        return None
     if len(filled) > 2 and filled[-1] == len(lines) - 1:
         filled.pop()
     # Titles are at the top, so the later lines show best what a row looks like.
@@ -111,13 +125,21 @@ def find_layout(head: bytes) -> Layout | None:
     header, units, start = _header(before, separator, lines, numeric, width)
     return Layout(
         separator,
-        decimal_mark(cell for row in sample for cell in row),
+        _usual_decimal(sample, separator),
         tuple(lines[: data[0] if start is None else start]),
         tuple(header),
         tuple(units),
         sample,
         len(header) or width,
     )
+
+
+def _usual_decimal(sample: Sequence[Row], separator: str) -> str:
+    columns = list(zip_longest(*sample, fillvalue=""))
+    shown = {decimal_mark(column) for column in columns}
+    has_commas = any("," in cell and is_number(cell) for row in sample for cell in row)
+    # Spreadsheets separate with semicolons where the comma is decimal.
+    return "," if "," in shown or (has_commas and (separator == ";" or "." not in shown)) else "."
 
 
 def _row(line: str, separator: str) -> Row:
@@ -174,7 +196,8 @@ def _header(
             row = _row(lines[at].lstrip("#% "), separator)
         filled = [cell for cell in row if cell]
         bare = [cell.strip("()[]") for cell in filled]
-        if names and 2 * sum(bool(microvolts_per(cell)) for cell in bare) >= max(len(bare), 1):
+        no_names = [cell for cell in bare if microvolts_per(cell) or _RULE.fullmatch(cell)]
+        if names and 2 * len(no_names) >= max(len(bare), 1):
             units, start = [cell.strip("()[]") for cell in row], at + 1
         elif "=" in lines[at] or any(map(is_clock, filled)) or (comment and len(filled) > width):
             continue

@@ -43,16 +43,14 @@ def is_clock(cell: str) -> bool:
     return bool(_CLOCK.search(cell))
 
 
-def decimal_mark(cells: Iterable[str]) -> str:
+def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that most of these cells show to be the decimal one. `1,234` shows neither."""
     numbers = [cell.strip().replace("−", "-") for cell in cells if is_number(cell)]
     points, commas = (
         sum(mark in cell and not _GROUPED[other].fullmatch(cell) for cell in numbers)
-        for mark, other in (".,", ",.")
+        for mark, other in ((".", ","), (",", "."))
     )
-    if points == commas:
-        points, commas = (sum(mark in cell for cell in numbers) for mark in ".,")
-    return "," if commas > points else "."
+    return None if points == commas else "." if points > commas else ","
 
 
 def numbers(cells: Sequence[str], decimal: str) -> Array:

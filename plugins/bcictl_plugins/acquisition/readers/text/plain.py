@@ -54,6 +54,7 @@ _NUMBERED = re.compile(r"(ch(an(nel)?)?|exg|e|a|m|adc)[ _.-]*\d+", re.IGNORECASE
 # Without a unit, a step of the time column is in the one that gives a rate in this range.
 _LIKELY_HZ = (50, 2000)
 _MOST_LABELS = 64
+_MOST_CANDIDATES = 4
 
 
 class PlainReader(FileReader):
@@ -82,8 +83,9 @@ class PlainReader(FileReader):
             )
         columns = _by_name(table.layout)
         unsure = [at for at in range(table.layout.width) if _may_hold_labels(table.layout, at)]
-        load(table, columns, [] if columns.states else unsure[-1:])
-        _by_content(table, columns, unsure[-1:])
+        unsure = [] if columns.states else unsure[-_MOST_CANDIDATES:]
+        load(table, columns, unsure)
+        _by_content(table, columns, unsure)
         _choose_tick(table, columns, hints)
         if not columns.eeg:
             raise InputError(
@@ -150,12 +152,13 @@ def _may_hold_labels(layout: Layout, column: int) -> bool:
         return not any(map(is_clock, cells))
     whole = all((number(cell, layout.decimal) or 0.0).is_integer() for cell in cells)
     is_sensor = matching(name, ".*(batt|acc|gyr|valid|quality|cq|imp|aux|temp|index).*")
-    return 0 < column == layout.width - 1 and whole and not is_sensor
+    is_steady = any(name) and len(set(cells)) <= _MOST_CANDIDATES
+    return (is_steady or 0 < column == layout.width - 1) and whole and not is_sensor
 
 
 def _by_content(table: Table, columns: Columns, unsure: list[int]) -> None:
     """Settle the columns whose names do not show what they are."""
-    layout, left_out = table.layout, []
+    layout, left_out = table.layout, {}
     for column in [at for at in columns.eeg if not _is_channel(layout, at)]:
         values = table.numbers[column]
         values = values[np.isfinite(values)]
@@ -166,15 +169,15 @@ def _by_content(table: Table, columns: Columns, unsure: list[int]) -> None:
             continue
         elif not (layout.header or column in unsure) and len(values) and np.ptp(values) == 0:
             continue  # A flat channel, which must keep its place among the unnamed.
-        elif layout.header and layout.header[column] and (columns.states or column not in unsure):
-            left_out.append(columns.eeg[column])
+        elif len(values) and any(layout.header[column : column + 1]):
+            left_out[column] = columns.eeg[column]
         del columns.eeg[column]
-    for column in () if columns.states else unsure:
-        cells = set(table.texts[column])
-        if column not in (*columns.eeg, columns.time) and len(cells) <= _MOST_LABELS:
+    for column in unsure:
+        labels = set(map(table.label, set(table.texts[column])))
+        if column not in (*columns.eeg, columns.time) and 1 < len(labels) <= _MOST_LABELS:
             columns.states = [column]
-    if left_out:
-        columns.notes = [f"Left out {', '.join(left_out[:6])}: too few values to be EEG."]
+    if names := [name for column, name in left_out.items() if column not in columns.states]:
+        columns.notes = [f"Left out {', '.join(names[:6])}: too few values to be EEG."]
     if not layout.header:
         used = ", ".join(str(column + 1) for column in columns.eeg)
         columns.notes = [f"The file names no columns. Took these for EEG: {used[:80]}."]

@@ -13,18 +13,19 @@ import numpy as np
 
 from bcictl import Array, InputError, check_limits, text_encoding
 from bcictl_plugins.acquisition.readers.text.layout import (
-    LEGACY_ENCODING,
     Layout,
     Row,
     find_layout,
     first_lines,
     is_comment,
     split,
+    with_legacy_letters,
 )
 from bcictl_plugins.acquisition.readers.text.numbers import number, numbers
 
 _HEAD_BYTES = 1 << 19
 _BLOCK_ROWS = 500
+_LEGACY_NOTE = "The text is not UTF-8; assumed Windows-1252. If names look wrong, save it as UTF-8."
 
 
 class NoRowsError(InputError):
@@ -61,16 +62,10 @@ class Table:
 
     def load(self, numeric: Collection[int], textual: Collection[int] = ()) -> None:
         try:
-            with self.path.open(encoding=self._encoding) as file:
+            with self.path.open(encoding=self._encoding, errors="surrogateescape") as file:
                 self._load(file, numeric, textual)
         except UnicodeError:
-            if not self._encoding.startswith("utf-8"):
-                raise InputError(f"{self.path} is cut or damaged text. Export it again.") from None
-            self.notes = [
-                "The text is not UTF-8; read it as Windows-1252. If names look wrong, save it as UTF-8."
-            ]
-            with self.path.open(encoding=LEGACY_ENCODING, errors="replace") as file:
-                self._load(file, numeric, textual)
+            raise InputError(f"{self.path} is cut or damaged text. Export it again.") from None
 
     def keep(self, rows: Array) -> None:
         """Drop the rows where this mask is false."""
@@ -88,20 +83,21 @@ class Table:
     def _load(self, file: TextIO, numeric: Collection[int], textual: Collection[int]) -> None:
         blocks: dict[int, list[Array]] = {column: [np.empty(0)] for column in numeric}
         self.texts = {column: [] for column in textual}
+        decimals = {column: self.layout.decimal_in(column) for column in numeric}
         rows = self._rows(file, needed=max(numeric, default=0) + 1)
         while block := list(islice(rows, _BLOCK_ROWS)):
             lines, cells = zip(*block, strict=True)
             columns = list(zip_longest(*cells, fillvalue=""))
             columns += [("",) * len(block)] * (self.layout.width - len(columns))
             for column in numeric:
-                blocks[column].append(self._values(columns[column], lines))
+                blocks[column].append(self._values(columns[column], lines, decimals[column]))
             for column in textual:
                 self.texts[column] += map(sys.intern, columns[column])
         self.numbers = {column: np.concatenate(blocks.pop(column)) for column in numeric}
 
-    def _values(self, cells: Sequence[str], lines: Sequence[int]) -> Array:
+    def _values(self, cells: Sequence[str], lines: Sequence[int], decimal: str) -> Array:
         try:
-            values = numbers(cells, self.layout.decimal)
+            values = numbers(cells, decimal)
         except ValueError as error:
             at = error.args[0]
             raise self._bad_line(
@@ -138,6 +134,8 @@ class Table:
             if len(line) > longest:
                 longest = len(line)
                 check_limits(str(self.path), line=longest - 1)
+            if not line.isascii() and (read := with_legacy_letters(line)) != line:
+                line, self.notes = read, [_LEGACY_NOTE]
             self._unfinished = line[-1] != "\n"
             if self._line > len(self.layout.above) and not is_comment(line):
                 yield line.rstrip("\0\x1a") if self._unfinished else line
