@@ -37,7 +37,9 @@ def test_a_given_rate_a_short_last_chunk_gaps_and_events_on_the_edges(monkeypatc
     data = np.arange(30.0)[None]
     data[0, 13] = np.nan
     events = [Event(at / 125, 0, str(at)) for at in (-5, 0, 11.9, 12, 29, 30)]
-    monkeypatch.setattr(replay, "read", lambda _, rate_hz: Recording(data, ["C3"], rate_hz, events))
+    monkeypatch.setattr(
+        replay, "read", lambda path, rate_hz, **_: Recording(data, ["C3"], rate_hz, events)
+    )
     info, chunks = play("no-rate.csv", rate_hz=125)
     assert info.rate_hz == 125
     assert [chunk.samples.shape[1] for chunk in chunks] == [12, 12, 6]
