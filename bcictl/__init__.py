@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from bcictl.contracts.source import StreamInfo as StreamInfo
     from bcictl.contracts.stage import Classifier as Classifier
     from bcictl.contracts.stage import Layout as Layout
+    from bcictl.contracts.stage import SequenceStage as SequenceStage
     from bcictl.contracts.stage import SpatialStage as SpatialStage
     from bcictl.contracts.stage import StreamStage as StreamStage
     from bcictl.contracts.stage import WindowStage as WindowStage
@@ -50,7 +51,14 @@ _EXPORTS = {
     "contracts.hand": ("FINGERS", "Gesture", "Hand", "HandStatus"),
     "contracts.reader": ("GAP", "ReadHints", "Reader"),
     "contracts.source": ("Chunk", "Source", "StreamInfo"),
-    "contracts.stage": ("Classifier", "Layout", "SpatialStage", "StreamStage", "WindowStage"),
+    "contracts.stage": (
+        "Classifier",
+        "Layout",
+        "SequenceStage",
+        "SpatialStage",
+        "StreamStage",
+        "WindowStage",
+    ),
     "errors": ("BcictlError", "InputError"),
     "files": ("text_encoding",),
     "hookspecs": ("hookimpl",),

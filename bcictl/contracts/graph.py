@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import onnx
+from numpy.typing import DTypeLike
 from onnx import helper, numpy_helper
 
 from bcictl.recording import Array
@@ -70,7 +71,8 @@ class Tensor:
         *batch, rows, columns = range(len(self.shape))
         return self.graph.op("Transpose", self, perm=[*batch, columns, rows])
 
-    def cast(self, element_type: int) -> "Tensor":
+    def cast(self, dtype: DTypeLike) -> "Tensor":
+        element_type = helper.np_dtype_to_tensor_dtype(np.dtype(dtype))
         if element_type == self.element_type:
             return self
         return self.graph.op("Cast", self, to=element_type)
@@ -113,7 +115,7 @@ class Graph:
     def inline(self, model: onnx.ModelProto, x: Tensor, output: int, *shape: int) -> Tensor:
         """Add a whole model with one input, and give its output of that index and shape."""
         part = onnx.compose.add_prefix(model, f"part_{len(self._nodes)}_").graph
-        x = x.cast(part.input[0].type.tensor_type.elem_type)
+        x = x.cast(helper.tensor_dtype_to_np_dtype(part.input[0].type.tensor_type.elem_type))
         self._nodes += [helper.make_node("Identity", [x.name], [part.input[0].name]), *part.node]
         self._constants.update({constant.name: constant for constant in part.initializer})
         self._domains.update(node.domain for node in part.node)
@@ -122,7 +124,7 @@ class Graph:
         return self.op("Cast", Tensor(self, result.name, shape), to=onnx.TensorProto.DOUBLE)
 
     def build(self, probabilities: Tensor) -> onnx.ModelProto:
-        outputs = {"probabilities": probabilities.cast(onnx.TensorProto.FLOAT)}
+        outputs = {"probabilities": probabilities.cast(np.float32)}
         for state, value in self._states.items():
             if value is None:
                 raise ValueError("a stage asked for a state and never called update on it")

@@ -22,6 +22,10 @@ class Layout:
     """Samples from one step to the next."""
     classes: tuple[str, ...]
     """`y` holds positions in this."""
+    bands_hz: tuple[tuple[float, float], ...] = ()
+    """The edges of each band, once a filter has set them."""
+    window_steps: int = 1
+    """The first window is full at this step."""
 
 
 class Stage(ABC):
@@ -78,3 +82,17 @@ class Classifier(WindowStage):
 
     def transform(self, X: Array) -> Array:
         return self.predict_proba(X)
+
+
+class SequenceStage(WindowStage):
+    """Carries state from step to step, as following drift does.
+
+    `transform` gets every step of one recording in order, and may look only backwards.
+    """
+
+    @abstractmethod
+    def fit_sequences(self, X: list[Array], y: list[Array]) -> Self:
+        """Learn from stretches of consecutive steps. A step with no class has the label -1."""
+
+    def fit(self, X: Array, y: Array) -> Self:
+        return self.fit_sequences([X], [y])

@@ -21,7 +21,7 @@ _TOLERANCE = 1e-4
 def compile_stages(links: list[Link], dataset: Dataset) -> onnx.ModelProto:
     layout = dataset.layout
     graph = Graph(len(layout.channels), layout.hop)
-    x = _less_first_sample(graph, graph.input.cast(onnx.TensorProto.DOUBLE))
+    x = _less_first_sample(graph, graph.input.cast(np.float64))
     windowed = False
     for link in links:
         if isinstance(link.stage, WindowStage) and not windowed:

@@ -47,8 +47,11 @@ class Run:
 class Dataset:
     runs: list[Run]
     layout: Layout
-    window_steps: int
     limits: Limits
+
+    @property
+    def window_steps(self) -> int:
+        return self.layout.window_steps
 
     @property
     def step_s(self) -> float:
@@ -99,7 +102,7 @@ def make_dataset(
         signal, blocked = screen(signal[:, : len(times) * hop], guard, hop, warmup)
         labels[blocked | ~usable] = UNLABELLED
         runs.append(Run(recording.name, schedule, signal, times, usable, blocked, labels))
-    dataset = Dataset(runs, Layout(tuple(names), rate_hz, hop, classes), window_steps, limits)
+    dataset = Dataset(runs, Layout(tuple(names), rate_hz, hop, classes, (), window_steps), limits)
     _check_enough(dataset)
     return dataset
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bcictl.contracts.stage import Classifier, Stage, StreamStage, WindowStage
+from bcictl.contracts.stage import Classifier, SequenceStage, Stage, StreamStage, WindowStage
 from bcictl.devices import blame
 from bcictl.errors import InputError
 from bcictl.options import build
@@ -83,12 +83,18 @@ class Pipeline:
             self._fixed.append(self._learning.pop(0))
             self._traces = _through(self._fixed[-1], self._traces)
 
-    def fit(self, labels: list[Array]) -> tuple[list[Link], list[Array]]:
+    def fit(
+        self, labels: list[Array], held_out: list[Array] | None = None
+    ) -> tuple[list[Link], list[Array]]:
         """The fitted stages, and their probabilities at every step of every run."""
         links = [replace(link, stage=copy.deepcopy(link.stage)) for link in self._learning]
         traces = self._traces
         for link in links:
-            if _learns(link.stage):
+            if isinstance(link.stage, SequenceStage):
+                sequences, by_step = _stretches(traces, labels, held_out)
+                with link.blamed():
+                    link.stage.fit_sequences([input_for(link.stage, X) for X in sequences], by_step)
+            elif _learns(link.stage):
                 X, y = _examples(traces, labels)
                 with link.blamed():
                     link.stage.fit(input_for(link.stage, X), y)
@@ -113,3 +119,17 @@ def _examples(traces: list[Trace], labels: list[Array]) -> tuple[Array, Array]:
     X = [trace.take(steps) for trace, steps in zip(traces, chosen, strict=True) if len(steps)]
     y = [run_labels[steps] for run_labels, steps in zip(labels, chosen, strict=True)]
     return np.concatenate(X), np.concatenate(y)
+
+
+def _stretches(
+    traces: list[Trace], labels: list[Array], held_out: list[Array] | None
+) -> tuple[list[Array], list[Array]]:
+    """Unbroken stretches of steps. Held-out steps are not shown even without their labels."""
+    X, y = [], []
+    for index, (trace, run_labels) in enumerate(zip(traces, labels, strict=True)):
+        shown = np.flatnonzero(~held_out[index]) if held_out else np.arange(len(run_labels))
+        for steps in np.split(shown, np.flatnonzero(np.diff(shown) > 1) + 1):
+            if (run_labels[steps] != UNLABELLED).any():
+                X.append(trace.take(steps))
+                y.append(run_labels[steps])
+    return X, y

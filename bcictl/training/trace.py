@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bcictl.contracts.stage import Classifier, Stage, WindowStage
+from bcictl.contracts.stage import Classifier, SequenceStage, Stage, WindowStage
 from bcictl.recording import Array
 
 _BATCH_BYTES = 16 * 2**20
@@ -32,6 +32,9 @@ class Trace:
         if not self.stepped and not isinstance(stage, WindowStage):
             return replace(self, values=stage.transform(self.values[np.newaxis])[0])
         steps = self._by_step()
+        if isinstance(stage, SequenceStage):
+            sequence = input_for(stage, steps.take(np.arange(len(steps.values))))
+            return replace(steps, values=stage.transform(sequence), deferred=())
         after = replace(steps, deferred=(*steps.deferred, stage))
         count = len(after.values)
         if after.take(np.arange(1)).nbytes * count > _KEEP_BYTES:

@@ -92,7 +92,7 @@ def _held_out_probabilities(
     unseen = [np.zeros((len(run.times), len(dataset.layout.classes))) for run in dataset.runs]
     for number, fold in enumerate(folds, start=1):
         progress(f"Testing on held-out data, part {number} of {len(folds)}")
-        _, probabilities = pipeline.fit(fold.labels)
+        _, probabilities = pipeline.fit(fold.labels, fold.held_out)
         for result, rows, steps in zip(unseen, probabilities, fold.held_out, strict=True):
             result[steps] = rows[steps]
     return unseen

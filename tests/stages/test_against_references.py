@@ -70,7 +70,7 @@ def test_csp_finds_the_filters_that_mne_finds():
 def test_a_tangent_vector_is_as_long_as_pyriemanns_distance():
     rng = np.random.default_rng(0)
     X = spd.covariances(rng.normal(size=(5, 5)) @ rng.normal(size=(30, 1, 5, 40)))
-    vectors = TangentSpace(shrinkage=1e-4).fit(X, np.zeros(30)).transform(X)
+    vectors = TangentSpace(shrinkage=1e-4, floor=1e-9).fit(X, np.zeros(30)).transform(X)
     expected = [distance_riemann(matrix[0], spd.typical(X)[0]) for matrix in X]
     np.testing.assert_allclose(np.linalg.norm(vectors[:, 0], axis=1), expected, rtol=1e-3)
 

@@ -8,5 +8,6 @@ from bcictl import hookimpl
 @hookimpl
 def bcictl_classifiers() -> dict[str, type[Any]]:
     from bcictl_plugins.classifiers import linear
+    from bcictl_plugins.classifiers.two_step.classifier import TwoStep
 
-    return {"lda": linear.Lda, "logistic": linear.Logistic}
+    return {"lda": linear.Lda, "logistic": linear.Logistic, "two-step": TwoStep}

@@ -48,3 +48,15 @@ def whiteners(means: Array) -> Array:
     rank = max(rank, 1)
     scaled: Array = vectors[..., -rank:] / np.sqrt(values[:, np.newaxis, -rank:])
     return scaled.swapaxes(-1, -2)
+
+
+def upper_triangle(size: int) -> tuple[Array, Array]:
+    """Its flat positions, and the weights that keep a vector's length that of its matrix."""
+    rows, columns = np.triu_indices(size)
+    return rows * size + columns, np.where(rows == columns, 1.0, np.sqrt(2))
+
+
+def flatten(matrices: Array) -> Array:
+    entries, weights = upper_triangle(matrices.shape[-1])
+    vectors: Array = matrices.reshape(*matrices.shape[:-2], -1)[..., entries] * weights
+    return vectors

@@ -1,11 +1,11 @@
 """Causal filters."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import signal
 
-from bcictl import Array, InputError
+from bcictl import Array, InputError, Layout
 from bcictl_plugins.preprocessing.iir import IirStage
 
 _PASS_THROUGH = np.array([[1.0, 0, 0, 1, 0, 0]])
@@ -36,6 +36,9 @@ class Bandpass(IirStage):
     high_hz: float = 30.0
     order: int = 4
 
+    def prepare(self, layout: Layout) -> Layout:
+        return _with_bands(super().prepare(layout), [[self.low_hz, self.high_hz]])
+
     def design(self, rate_hz: float) -> list[Array]:
         return [_butterworth([self.low_hz, self.high_hz], self.order, rate_hz)]
 
@@ -47,10 +50,19 @@ class FilterBank(IirStage):
     bands_hz: list[list[float]] = field(default_factory=lambda: [[8, 13], [13, 20], [20, 30]])
     order: int = 4
 
+    def prepare(self, layout: Layout) -> Layout:
+        return _with_bands(super().prepare(layout), self.bands_hz)
+
     def design(self, rate_hz: float) -> list[Array]:
         if not self.bands_hz:
             raise InputError("'bands_hz' is empty. Give bands such as [[8, 13], [13, 30]].")
         return [_butterworth(band, self.order, rate_hz) for band in self.bands_hz]
+
+
+def _with_bands(layout: Layout, bands: list[list[float]]) -> Layout:
+    earlier = layout.bands_hz or ((0.0, layout.rate_hz / 2),)
+    narrowed = ((max(low, a), min(high, b)) for low, high in bands for a, b in earlier)
+    return replace(layout, bands_hz=tuple(narrowed))
 
 
 def _butterworth(band: list[float], order: int, rate_hz: float) -> Array:

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bcictl import Array, InputError, Layout, SpatialStage, channel_key, find_channels
+from bcictl import InputError, Layout, SpatialStage, find_channels
+from bcictl_plugins.electrodes import electrode_distances
 
 
 @dataclass
@@ -43,24 +44,15 @@ class Laplacian(SpatialStage):
         count = len(layout.channels)
         if self.neighbours < 1 or count < 2:
             raise InputError("it needs two or more channels, and 'neighbours' of 1 or more.")
-        positions = _positions(layout.channels)
-        distances = np.linalg.norm(positions[:, np.newaxis] - positions, axis=-1)
+        distances = electrode_distances(layout.channels)
+        if unknown := [name for i, name in enumerate(layout.channels) if np.isnan(distances[i, i])]:
+            raise InputError(
+                f"the place of {', '.join(unknown[:5])} on the head is not known. Use 10-20 names, "
+                "leave those channels out, or use common-average."
+            )
         self.matrix_ = np.eye(count)
         for row, to_others in enumerate(distances):
             nearest = np.argsort(to_others)[1 : self.neighbours + 1]
             closeness = 1 / to_others[nearest]
             self.matrix_[row, nearest] = -closeness / closeness.sum()
         return layout
-
-
-def _positions(channels: tuple[str, ...]) -> Array:
-    import mne
-
-    montage = mne.channels.make_standard_montage("spherical_1005").get_positions()["ch_pos"]
-    known = {channel_key(name): position for name, position in montage.items()}
-    if unknown := [name for name in channels if channel_key(name) not in known]:
-        raise InputError(
-            f"the place of {', '.join(unknown[:5])} on the head is not known. Use 10-20 names, "
-            "leave those channels out, or use common-average."
-        )
-    return np.array([known[channel_key(name)] for name in channels])

@@ -1,0 +1,1 @@
+"""The default classifier: movement against rest, then which movement."""

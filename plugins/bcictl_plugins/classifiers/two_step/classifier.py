@@ -1,0 +1,149 @@
+"""The two-step classifier as a stage."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from scipy import signal, special
+
+from bcictl import REST, Array, Classifier, Graph, InputError, Layout, SequenceStage, Tensor
+from bcictl_plugins.classifiers.two_step.discriminants import Steps, fit_discriminants
+from bcictl_plugins.classifiers.two_step.prior import SHIPPED, Prior
+from bcictl_plugins.classifiers.two_step.tracker import Tracker
+from bcictl_plugins.electrodes import electrode_distances
+
+# In head radii, about two electrodes of the 10-10 system. Rhythms are local, so what two far
+# electrodes share is mostly noise.
+_REACH = 0.7
+_INNER_FOLDS = 4
+# Log odds to a standard deviation of each score.
+_WHETHER_SLOPE, _WHICH_SLOPE = 2.0, 1.0
+_WHICH_SMOOTHING_S = 0.5
+# Between these separations of rest and movement, in standard deviations, the tracker comes to
+# believe its own guesses. Below them, guessing would only slow it down.
+_TRUST = (2.0, 4.0)
+
+
+@dataclass
+class TwoStep(SequenceStage, Classifier):
+    """Movement against rest, then which; starts from other people, and follows drift."""
+
+    prior: bool | str = True
+    drift_s: float = 15.0
+
+    def prepare(self, layout: Layout) -> Layout:
+        if not 2 <= self.drift_s <= 3600:
+            raise InputError(f"'drift_s' is {self.drift_s:g}. Choose from 2 to 3600 seconds.")
+        self.layout_ = layout
+        self.population_ = None
+        if self.prior:
+            self.population_ = Prior.load(SHIPPED if self.prior is True else Path(self.prior))
+        self.distances_ = electrode_distances(layout.channels)
+        self.step_s_ = layout.hop / layout.rate_hz
+        return layout
+
+    def fit_sequences(self, X: list[Array], y: list[Array]) -> Self:
+        contrasts = _contrasts(self.layout_.classes)
+        priors, locality = self._expectations(contrasts, X[0].shape[1])
+        steps = Steps.of([part.reshape(len(part), *priors.shape[1:]) for part in X], y)
+        centre = steps.fast.mean(axis=0).ravel()
+
+        # Scores of the steps that were learned from look several times clearer than they are.
+        unseen = np.zeros((len(steps.labels), len(contrasts)))
+        for held_out in _inner_folds(steps):
+            weights = fit_discriminants(steps.only(~held_out), contrasts, priors, locality)
+            unseen[held_out] = (steps.fast[held_out].reshape(-1, centre.size) - centre) @ weights
+        shares = np.bincount(steps.labels) / len(steps.labels)
+        means = np.array([unseen[steps.labels == k].mean(axis=0) for k in range(len(shares))])
+        spread = (unseen - means[steps.labels]).std(axis=0) + 1e-12
+        means = (means - shares @ means) / spread
+
+        self.weights_ = fit_discriminants(steps, contrasts, priors, locality) / spread
+        self.bias_ = -centre @ self.weights_
+        separation = contrasts[0] @ means[:, 0]
+        self.midpoint_ = float(np.abs(contrasts[0]) @ means[:, 0] / 2) if separation > 0 else 0.0
+        self.tracker_ = Tracker(
+            class_scores=means * np.interp(separation, _TRUST, (0, 1)),
+            class_shares=shares,
+            first_step=self.layout_.window_steps - 1,
+            memory_steps=self.drift_s / self.step_s_,
+        )
+        return self
+
+    def predict_proba(self, X: Array) -> Array:
+        scores = self.tracker_.centre(X @ self.weights_ + self.bias_)
+        gain = self._smoothing_gains()
+        smooth = [signal.lfilter([g], [1, g - 1], s) for g, s in zip(gain, scores.T, strict=True)]
+        whether, which = self._readouts()
+        logits = special.log_softmax(np.transpose(smooth) @ which, axis=1)
+        logits += np.transpose(smooth) @ whether - _WHETHER_SLOPE * self.midpoint_
+        return np.asarray(special.softmax(logits @ self._placement(), axis=1))
+
+    def export(self, graph: Graph, x: Tensor) -> Tensor:
+        scores = self.tracker_.export(graph, x @ self.weights_ + self.bias_)
+        earlier = graph.state(*scores.shape)
+        smooth = earlier + (scores - earlier) * self._smoothing_gains()
+        graph.update(earlier, smooth)
+        whether, which = self._readouts()
+        logits = graph.op("LogSoftmax", smooth @ which) + smooth @ whether
+        return graph.op("Softmax", (logits - _WHETHER_SLOPE * self.midpoint_) @ self._placement())
+
+    def _expectations(self, contrasts: Array, width: int) -> tuple[Array, Array]:
+        """The population's effect for each contrast, and how local each feature is."""
+        layout = self.layout_
+        rows, columns = np.triu_indices(len(layout.channels))
+        if width != len(rows) * len(layout.bands_hz):
+            raise InputError(
+                "it needs tangent vectors of filtered channels. Put a band-pass or a filter bank, "
+                "'covariance' and 'tangent-space' before it."
+            )
+        locality = np.nan_to_num(
+            np.exp(-0.5 * (self.distances_[rows, columns] / _REACH) ** 2), nan=1
+        )
+        if self.population_ is None:
+            return np.zeros((len(contrasts), len(layout.bands_hz), len(rows))), locality
+        rest, left, right = self.population_.class_means(layout)
+        # Of any other movement, all that is expected is what the two hands share.
+        known = {REST: rest, "left": left, "right": right}
+        means = np.array([known.get(name, (left + right) / 2) for name in layout.classes])
+        return np.tensordot(contrasts, means, axes=1), locality
+
+    def _smoothing_gains(self) -> Array:
+        """Which movement is the harder question, so it is given longer."""
+        gain = -np.expm1(-self.step_s_ / _WHICH_SMOOTHING_S)
+        return np.array([1.0] + [gain] * (self.weights_.shape[1] - 1))
+
+    def _readouts(self) -> tuple[Array, Array]:
+        """From the scores to the log odds of moving, and to a logit for each movement."""
+        scores, movements = self.weights_.shape[1], len(self.layout_.classes) - 1
+        whether, which = np.zeros((scores, 1)), np.zeros((scores, movements))
+        whether[0] = _WHETHER_SLOPE
+        which[1:] = [[-1, 1]] if movements == 2 else np.eye(scores - 1, movements)
+        return whether, _WHICH_SLOPE * which
+
+    def _placement(self) -> Array:
+        """Movements × classes. Rest's logit is zero."""
+        classes = self.layout_.classes
+        return np.delete(np.eye(len(classes)), classes.index(REST), axis=0)
+
+
+def _contrasts(classes: tuple[str, ...]) -> Array:
+    """Movement against rest, then each movement against the others. Two need just one."""
+    is_movement = np.array([name != REST for name in classes], dtype=float)
+    count = int(is_movement.sum())
+    whether = is_movement / count - (1 - is_movement)
+    own = np.eye(len(classes))[is_movement > 0][int(count <= 2) :]
+    return np.vstack([whether, own - (is_movement - own) / max(1, count - 1)])
+
+
+def _inner_folds(steps: Steps) -> list[Array]:
+    """Each class's trials in consecutive parts, so that every fold can learn every class."""
+    fold_of = np.zeros(len(steps.labels), int)
+    for label in np.unique(steps.labels):
+        members = steps.labels == label
+        trials, order = np.unique(steps.trials[members], return_inverse=True)
+        if len(trials) < 2:
+            raise InputError("it needs more trials of each class. Record more, or add runs.")
+        fold_of[members] = order * _INNER_FOLDS // len(trials)
+    return [fold_of == fold for fold in np.unique(fold_of)]

@@ -1,0 +1,125 @@
+"""Linear discriminants from few trials: shrunk toward a prior, and deaf to slow drift."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from bcictl import Array
+
+_SLOW_STEPS = 300
+_LONGEST_TRIAL_STEPS = 50
+_DRIFT_PENALTY = 0.3
+# Muscle and contact noise move every band alike, and rhythms do not.
+_COMMON_MODE_CUT = 0.25
+# The person's effect in a band, as a multiple of the population's: mean and variance.
+_PRIOR_GAIN = (0.5, 0.5)
+
+
+@dataclass(frozen=True)
+class Question:
+    """One of the two steps' settings."""
+
+    shrinkage: float
+    """Of the noise covariance."""
+    expected_snr: float
+    """Of the person's own part of the effect, before the trials say otherwise."""
+
+
+WHETHER = Question(shrinkage=0.65, expected_snr=0.2)
+WHICH = Question(shrinkage=0.95, expected_snr=0.03)
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """Labelled steps × bands × features, split into their slow drift and the rest."""
+
+    fast: Array
+    slow: Array
+    labels: Array
+    trials: Array
+    """Numbers each trial and each stretch of rest."""
+
+    @classmethod
+    def of(cls, X: list[Array], y: list[Array]) -> "Steps":
+        kept = [np.flatnonzero(labels >= 0) for labels in y]
+        parts = [values[steps] for values, steps in zip(X, kept, strict=True)]
+        values = np.concatenate(parts)
+        labels = np.concatenate([labels[steps] for labels, steps in zip(y, kept, strict=True)])
+        # Drift is what remains of the classes, so that a long rest is not taken for it.
+        residuals = np.split(
+            values - _means_by(values, labels)[labels], np.cumsum([len(p) for p in parts])[:-1]
+        )
+        slow = np.concatenate([uniform_filter1d(part, _SLOW_STEPS, axis=0) for part in residuals])
+        follows = np.concatenate([np.diff(steps, prepend=-2) == 1 for steps in kept])
+        starts = ~follows | (np.diff(labels, prepend=-1) != 0)
+        age = np.arange(len(labels)) - np.flatnonzero(starts)[np.cumsum(starts) - 1]
+        return cls(values - slow, slow, labels, np.cumsum(age % _LONGEST_TRIAL_STEPS == 0) - 1)
+
+    def only(self, chosen: Array) -> "Steps":
+        return Steps(self.fast[chosen], self.slow[chosen], self.labels[chosen], self.trials[chosen])
+
+
+def fit_discriminants(steps: Steps, contrasts: Array, priors: Array, locality: Array) -> Array:
+    """Features × contrasts. A contrast weighs the classes; the first is movement against rest."""
+    trials = np.unique(steps.trials, return_inverse=True)[1]
+    trial_means = _means_by(steps.fast, trials)
+    trial_labels = steps.labels[np.unique(trials, return_index=True)[1]]
+    lengths = np.bincount(trials)
+    shares = lengths / np.bincount(trial_labels, lengths)[trial_labels]
+    class_means = _means_by(steps.fast, steps.labels)
+    deviations = trial_means - class_means[trial_labels]
+    deviations *= np.sqrt(len(deviations) / max(1, len(deviations) - len(class_means)))
+
+    # Neighbouring steps share most of their window.
+    noise = (steps.fast[::3] - class_means[steps.labels[::3]]).swapaxes(0, 1)
+    covariances = noise.swapaxes(1, 2) @ noise / noise.shape[1]
+    variances = np.einsum("bii->b", covariances)[:, None, None] / noise.shape[2] + 1e-12
+    drift = steps.slow[::20].reshape(-1, priors[0].size)
+    drift = (drift - drift.mean(axis=0)) * np.sqrt(_DRIFT_PENALTY / len(drift) / variances.mean())
+
+    columns = []
+    for index, (contrast, prior) in enumerate(zip(contrasts, priors, strict=True)):
+        question = WHICH if index else WHETHER
+        weights = (contrast[trial_labels] * shares)[:, None, None]
+        effect = _denoise(
+            (weights * trial_means).sum(axis=0), weights * deviations, prior, locality, question
+        )
+        shrunk = (1 - question.shrinkage) * covariances
+        shrunk += question.shrinkage * variances * np.eye(noise.shape[2])
+        w = np.linalg.solve(shrunk, effect[..., None])[..., 0]
+        if len(w) > 1:
+            w -= _COMMON_MODE_CUT * w.mean(axis=0)
+        w = w.ravel()
+        w -= drift.T @ np.linalg.solve(drift @ drift.T + np.eye(len(drift)), drift @ w)
+        by_band = w.reshape(*effect.shape, 1)
+        columns.append(w / np.sqrt((by_band * (shrunk @ by_band)).sum() + 1e-30))
+    return np.column_stack(columns)
+
+
+def _denoise(
+    effect: Array, errors: Array, prior: Array, locality: Array, question: Question
+) -> Array:
+    """The posterior mean of an effect whose error is the sum of `errors`, one a trial.
+
+    Each band takes as much of the population's pattern as the trials support, and as much of the
+    person's own as stands out from the noise. That picks the person's bands with no search.
+    """
+    prior = prior * np.sqrt(locality)
+    unit = prior / np.maximum((prior**2).sum(axis=1, keepdims=True), 1e-12)
+    seen, doubt = (effect * unit).sum(axis=1), ((errors * unit).sum(axis=2) ** 2).sum(axis=0)
+    mean, variance = _PRIOR_GAIN
+    gain = np.maximum(mean + variance / (variance + doubt) * (seen - mean), 0)
+    common = gain[:, None] * prior
+
+    own, noise = effect - common, (errors**2).sum(axis=0)
+    excess = np.maximum((own**2 - noise) @ locality / (noise @ locality + 1e-30), 0)
+    snr = np.outer(0.8 * excess + question.expected_snr, locality / np.sqrt(locality.mean()))
+    posterior: Array = common + snr / (1 + snr) * own
+    return posterior
+
+
+def _means_by(values: Array, groups: Array) -> Array:
+    members = groups == np.arange(groups.max() + 1)[:, None]
+    shares = members / np.maximum(members.sum(axis=1, keepdims=True), 1)
+    return np.tensordot(shares, values, axes=1)
