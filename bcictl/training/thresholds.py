@@ -7,7 +7,7 @@ import numpy as np
 from bcictl.recording import Array
 from bcictl.runtime.controller import Evidence, Timing, Trigger
 from bcictl.training.dataset import Dataset
-from bcictl.training.scoring import Score
+from bcictl.training.scoring import Score, trial_of
 
 _CANDIDATES = 80
 _NEARLY_ALL = 0.9
@@ -35,6 +35,18 @@ class Rehearsal:
     def highest_evidence(self) -> float:
         return max(max(row) for rows in self._evidence for row in rows)
 
+    def rest_evidence(self) -> Array:
+        """The leading movement's evidence at each step where a command would be false."""
+        leading = np.concatenate(
+            [
+                np.reshape(rows, (-1, len(self._movements))).max(axis=1)[
+                    trial_of(run.times[run.usable], run.schedule.trials) < 0
+                ]
+                for run, rows in zip(self._dataset.runs, self._evidence, strict=True)
+            ]
+        )
+        return np.asarray(leading[np.isfinite(leading)])
+
     def score(self, threshold: float) -> Score:
         score, step_s = Score(len(self._movements)), self._dataset.step_s
         for run, rows in zip(self._dataset.runs, self._evidence, strict=True):
@@ -50,14 +62,35 @@ class Rehearsal:
 
 
 def choose_threshold(rehearsal: Rehearsal, false_per_min: float) -> float:
-    """The lowest threshold from which on the false movements stay within the budget."""
+    """The threshold at which later rest should give that many false movements a minute."""
     # Never below 0, where rest would be the likelier class.
     candidates = np.linspace(0, max(rehearsal.highest_evidence, 0) + 0.01, _CANDIDATES)
     scores = [rehearsal.score(threshold) for threshold in candidates]
-    too_low = [index for index, score in enumerate(scores) if score.false_per_min > false_per_min]
-    lowest = highest = max(too_low, default=-1) + 1
+    # The most at this threshold or any higher: stuck evidence fires less, and is no better for it.
+    counts = np.maximum.accumulate([score.false for score in reversed(scores)])[::-1]
+    budget = false_per_min * scores[0].rest_s / 60
+
+    # The more rest there is to count in, the less the fitted tail may depart from the count.
+    lowest = candidates[np.argmax(counts <= budget + math.sqrt(budget))]
+    too_few = counts < budget - math.sqrt(budget) - 1
+    highest = candidates[np.argmax(too_few)] if too_few.any() else math.inf
+    fitted = _from_tail(rehearsal.rest_evidence(), candidates, counts, budget)
+    threshold = float(np.clip(fitted, lowest, highest))
+
     # With a clear signal, caution is free: go halfway to where movements start to be missed.
-    if scores[lowest].hit_rate >= _NEARLY_ALL:
-        while scores[highest + 1].hit_rate >= _NEARLY_ALL:
-            highest += 1
-    return float(candidates[(lowest + highest) // 2])
+    clear = candidates[[score.hit_rate >= _NEARLY_ALL for score in scores]]
+    return max(threshold, (threshold + float(clear.max(initial=0))) / 2)
+
+
+def _from_tail(rest: Array, candidates: Array, counts: Array, budget: float) -> float:
+    """Crossings of a level fall off as a Gaussian (Rice's formula); only their scale is fitted.
+
+    A calibration's rest holds one or two false movements at the budget, too few to go by.
+    """
+    mean, spread = float(rest.mean()), float(rest.std()) + 1e-9
+    in_tail = candidates > mean + spread
+    if not counts[in_tail].any():
+        return 0.0
+    shape = np.exp(-0.5 * ((candidates[in_tail] - mean) / spread) ** 2)
+    scale = counts[in_tail].sum() / max(shape.sum(), 1e-300)
+    return mean + spread * math.sqrt(2 * math.log(max(scale / budget, 1)))

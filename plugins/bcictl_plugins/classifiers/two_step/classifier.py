@@ -66,6 +66,7 @@ class TwoStep(SequenceStage, Classifier):
         self.tracker_ = Tracker(
             class_scores=means * np.interp(separation, _TRUST, (0, 1)),
             class_shares=shares,
+            rest=self.layout_.classes.index(REST),
             first_step=self.layout_.window_steps - 1,
             memory_steps=self.drift_s / self.step_s_,
         )

@@ -9,9 +9,7 @@ from bcictl import Array
 
 _SLOW_STEPS = 300
 _LONGEST_TRIAL_STEPS = 50
-_DRIFT_PENALTY = 0.3
-# Muscle and contact noise move every band alike, and rhythms do not.
-_COMMON_MODE_CUT = 0.25
+_DRIFT_PENALTY = 0.05
 # The person's effect in a band, as a multiple of the population's: mean and variance.
 _PRIOR_GAIN = (0.5, 0.5)
 
@@ -87,10 +85,7 @@ def fit_discriminants(steps: Steps, contrasts: Array, priors: Array, locality: A
         )
         shrunk = (1 - question.shrinkage) * covariances
         shrunk += question.shrinkage * variances * np.eye(noise.shape[2])
-        w = np.linalg.solve(shrunk, effect[..., None])[..., 0]
-        if len(w) > 1:
-            w -= _COMMON_MODE_CUT * w.mean(axis=0)
-        w = w.ravel()
+        w = np.linalg.solve(shrunk, effect[..., None]).ravel()
         w -= drift.T @ np.linalg.solve(drift @ drift.T + np.eye(len(drift)), drift @ w)
         by_band = w.reshape(*effect.shape, 1)
         columns.append(w / np.sqrt((by_band * (shrunk @ by_band)).sum() + 1e-30))
