@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from bcictl.runtime.decoder import Step as Step
     from bcictl.runtime.model import Model as Model
     from bcictl.runtime.model import load as load
+    from bcictl.training.evaluation.evaluate import evaluate as evaluate
     from bcictl.training.train import train as train
 
 _EXPORTS = {
@@ -67,6 +68,7 @@ _EXPORTS = {
     "recording": ("IGNORE", "REST", "Array", "Event", "Recording"),
     "runtime.decoder": ("Decoder", "Step"),
     "runtime.model": ("Model", "load"),
+    "training.evaluation.evaluate": ("evaluate",),
     "training.train": ("train",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}

@@ -1,24 +1,132 @@
 """Say in plain words how well a decoder works."""
 
+import shlex
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-_VERDICTS = {
-    "usable": "Verdict: usable. This decoder should move the hand when it is meant to.",
-    "weak": (
-        "Verdict: weak. The decoder is better than chance, but it will miss or mistake many "
-        "movements.\nMore trials help most; so do electrodes around C3 and C4."
-    ),
-    "chance": (
-        "Verdict: no better than chance. The hand would move at random, so do not use it.\n"
-        "Check the electrodes at C3 and C4, imagine how the movement feels and not how it looks, "
-        "and record more trials."
-    ),
-}
+VERDICTS = {"usable": "usable", "weak": "weak", "chance": "no better than chance"}
+
+_ENOUGH_TRIALS = 40
 
 
-def describe_quality(quality: dict[str, Any]) -> str:
+def describe_quality(quality: dict[str, Any], command: Sequence[str] = ()) -> str:
+    """`command` is what the user typed, less --events."""
     heading = f"Tested on {quality['held_out']} that it had not learned from:"
-    return "\n".join([heading, describe_score(quality), "", _VERDICTS[quality["verdict"]]])
+    verdict = describe_verdict(quality, quality["switch_events"], command)
+    return "\n".join([heading, describe_score(quality), describe_trials(quality), "", verdict])
+
+
+def describe_verdict(
+    figures: dict[str, Any], switch_events: Mapping[str, str], command: Sequence[str] = ()
+) -> str:
+    lines = [f"Verdict: {VERDICTS[figures['verdict']]}. {meaning(figures)}", advice(figures)]
+    if figures["try_switch"]:
+        lines.append(f"  {switch_command(switch_events, command)}")
+    return "\n".join(filter(None, lines))
+
+
+def meaning(figures: dict[str, Any]) -> str:
+    if figures["verdict"] == "usable":
+        return "This decoder should move the hand when it is meant to."
+    if figures["verdict"] == "weak":
+        return "The decoder is better than chance, but it will miss or mistake many movements."
+    if figures["try_switch"]:
+        return (
+            f"{_question(figures).capitalize()} is at chance, so do not use this decoder. "
+            "Movement against rest is not."
+        )
+    return "The hand would move at random, so do not use it."
+
+
+def advice(figures: dict[str, Any]) -> str:
+    """What to try next."""
+    if figures["verdict"] == "usable":
+        return ""
+    if figures["try_switch"]:
+        return "Try a one-movement switch, which opens and closes the hand in turn:"
+    if figures["verdict"] == "chance":
+        return (
+            "Check the electrodes at C3 and C4, imagine how the movement feels and not how it "
+            "looks, and record more trials."
+        )
+    if figures["trials"] < _ENOUGH_TRIALS:
+        return "More trials help most; so do more electrodes around C3 and C4."
+    return "Try more electrodes around C3 and C4, or practise and record more trials."
+
+
+def switch_command(events: Mapping[str, str], command: Sequence[str] = ()) -> str:
+    mapping = ",".join(f"{label}={name}" for label, name in events.items())
+    line = shlex.join([*command, "--events", mapping])
+    return line if command else f"bcictl train FILE... -o switch.onnx {line}"
+
+
+def with_interval(figures: dict[str, Any], key: str, style: str = ".2f") -> str:
+    low, high = figures[f"{key}_interval"]
+    return f"{figures[key]:{style}} ({low:{style}} to {high:{style}})"
+
+
+def describe_trials(figures: dict[str, Any]) -> str:
+    lines = [
+        "  By trials, with 95% intervals:",
+        f"  {_question(figures)}: accuracy {with_interval(figures, 'trial_accuracy', '.0%')}, "
+        f"kappa {with_interval(figures, 'kappa')}, AUC {with_interval(figures, 'auc')}",
+    ]
+    if "rest" not in figures["compared"]:
+        lines.append(f"  movement against rest: AUC {with_interval(figures, 'movement_auc')}")
+    return "\n".join(lines)
+
+
+def describe_controls(figures: dict[str, Any]) -> str:
+    controls = figures["controls"].items()
+    return "\n".join(f"  {name} control: {describe_control(each)}" for name, each in controls)
+
+
+def describe_control(control: dict[str, Any]) -> str:
+    if "skipped" in control:
+        return f"not run. {control['skipped']}"
+    aucs = f"AUC {control['auc']:.2f} for {_question(control)}"
+    if "rest" not in control["compared"]:
+        aucs += f", {control['movement_auc']:.2f} for movement against rest"
+    if not control["succeeds"]:
+        return f"at chance ({aucs})."
+    return f"beats chance ({aucs}){'' if control['warning'] else '; no sign that it is used'}."
+
+
+def describe_grouping(result: dict[str, Any]) -> str:
+    lines = [f"Split by {result['split']}:"]
+    for group in result["grouping"]:
+        sessions = [
+            f"{f'session {name}: ' * (result['split'] == 'session')}{', '.join(files)}"
+            for name, files in group["sessions"].items()
+        ]
+        lines.append(f"  person {group['person']} (by {group['known_by']}): {'; '.join(sessions)}")
+    lines += [f"  skipped {each['name']}" for each in result["skipped"]]
+    return "\n".join(lines)
+
+
+def comparison_rows(entries: Sequence[dict[str, Any]], key: str) -> list[list[str]]:
+    """A heading, and a row for each recipe or person."""
+    heading = "verdict,trials,caught,at random,wrong,false/min,delay,accuracy,AUC,suspect"
+    return [[key, *heading.split(",")]] + [
+        [
+            each[key],
+            each["verdict"] + ", try a switch" * each["try_switch"],
+            str(each["trials"]),
+            f"{each['hit_rate']:.0%}",
+            f"{each['random']['hit_rate']:.0%}",
+            f"{each['wrong_rate']:.0%}",
+            f"{each['false_per_min']:.1f}",
+            "-" if each["delay_s"] is None else f"{each['delay_s']:.1f} s",
+            f"{each['trial_accuracy']:.0%}",
+            f"{each['auc']:.2f}",
+            ", ".join(name for name, c in each["controls"].items() if c.get("warning")) or "-",
+        ]
+        for each in entries
+    ]
+
+
+def _question(figures: dict[str, Any]) -> str:
+    return " against ".join(sorted(figures["compared"], key=lambda name: name == "rest"))
 
 
 def describe_score(score: dict[str, Any]) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 FILE = click.Path(path_type=Path, readable=False)
 
@@ -46,13 +47,68 @@ def split_events(
     return events
 
 
-def check_output(output: Path, *inputs: Path) -> None:
+def check_output(output: Path, *inputs: Path, option: str = "-o") -> None:
     from bcictl.errors import InputError
     from bcictl.files import check_writable
 
     check_writable(output)
     if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
-        raise InputError(f"{output} is also an input, and would be lost. Give -o another name.")
+        raise InputError(
+            f"{output} is also an input, and would be lost. Give {option} another name."
+        )
+
+
+def command_again(*without: str) -> list[str]:
+    """The words of the running command, less --events, --json and these parameters."""
+    context = click.get_current_context()
+    words = ["bcictl", str(context.info_name)]
+    for parameter in context.command.params:
+        name = str(parameter.name)
+        typed = context.get_parameter_source(name) is ParameterSource.COMMANDLINE
+        if not typed or name in ("events", "as_json", *without):
+            continue
+        given = context.params[name]
+        for value in given if isinstance(given, tuple) else (given,):
+            text = ",".join(value) if isinstance(value, list) else str(value)
+            if isinstance(parameter, click.Option):
+                words += [parameter.opts[0], text]
+            else:
+                words.append(f"./{text}" if text.startswith("-") else text)
+    return words
+
+
+def training_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds what `train` and `evaluate` share as one parameter, for `train(..., **training)`."""
+
+    @click.option(
+        "--events",
+        callback=split_events,
+        metavar="T1=left,...",
+        help="The class of each event. Known data sets and events named after classes need none.",
+    )
+    @click.option("--channels", callback=split_names, metavar="C3,Cz,C4", help="Use just these.")
+    @click.option(
+        "--false-per-min",
+        type=positive_number,
+        metavar="X",
+        default=1.0,
+        show_default=True,
+        help="False movements to accept in a minute of rest. More lets more intended ones through.",
+    )
+    @click.option(
+        "--trial-seconds",
+        type=positive_number,
+        metavar="X",
+        default=4.0,
+        show_default=True,
+        help="How long the imagery lasts after a cue that has no duration.",
+    )
+    @functools.wraps(command)
+    def gathered(*arguments: Any, trial_seconds: float, **rest: Any) -> None:
+        training = {name: rest.pop(name) for name in ("events", "channels", "false_per_min")}
+        command(*arguments, training={**training, "trial_s": trial_seconds}, **rest)
+
+    return gathered
 
 
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -2,13 +2,14 @@
 
 import math
 import statistics
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from bcictl.recording import Array, Event
+from bcictl.recording import REST, Array, Event
 
 REACTION_S = 0.5
 """No one reacts to a cue sooner, so an earlier command is a false movement."""
@@ -29,6 +30,8 @@ class Score:
     false: int = 0
     commands: int = 0
     rest_s: float = 0.0
+    outcomes: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """By what was meant and what was done. A missed trial counts as rest done."""
 
     @property
     def hit_rate(self) -> float:
@@ -56,17 +59,26 @@ class Score:
             owner = owners[min(int(np.searchsorted(times, time_s - step_s / 2)), len(times) - 1)]
             if owner < 0:
                 self.false += 1
+                self.outcomes[REST, name] += 1
             elif owner not in decided:
                 decided.add(owner)
+                self.outcomes[trials[owner].label, name] += 1
                 if name == trials[owner].label:
                     self.delays_s.append(time_s - trials[owner].onset_s)
                 else:
                     self.wrong += 1
+        self.outcomes.update(
+            (trial.label, REST) for k, trial in enumerate(trials) if spans[k] and k not in decided
+        )
+
+    def random_hit_rate(self, per_min: float) -> float:
+        """What commands of a random class at random times would catch."""
+        answered = sum(-math.expm1(-per_min / 60 * span) for span in self.trial_spans_s)
+        return answered / max(1, len(self.trial_spans_s)) / self.movements
 
     def summary(self) -> dict[str, Any]:
         trials = len(self.trial_spans_s)
-        rate = self.commands / max(self.rest_s + sum(self.trial_spans_s), 1e-9)
-        answered = sum(-math.expm1(-rate * span) for span in self.trial_spans_s) / max(1, trials)
+        per_min = 60 * self.commands / max(self.rest_s + sum(self.trial_spans_s), 1e-9)
         return {
             "trials": trials,
             "hits": len(self.delays_s),
@@ -77,8 +89,7 @@ class Score:
             "false_per_min": self.false_per_min,
             "rest_min": self.rest_s / 60,
             "delay_s": statistics.median(self.delays_s) if self.delays_s else None,
-            # Commands of a random class at random times, as many as the decoder gave.
-            "random": {"hit_rate": answered / self.movements, "false_per_min": 60 * rate},
+            "random": {"hit_rate": self.random_hit_rate(per_min), "false_per_min": per_min},
         }
 
 

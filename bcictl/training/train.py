@@ -19,7 +19,7 @@ from bcictl.training.dataset import Dataset, make_dataset
 from bcictl.training.folds import Fold, make_folds
 from bcictl.training.pipeline import Pipeline, make_links
 from bcictl.training.thresholds import Rehearsal, choose_threshold
-from bcictl.training.verdict import judge
+from bcictl.training.verdict import judge, switch_events
 
 
 def train(
@@ -75,6 +75,7 @@ def train(
         "guard": asdict(dataset.limits),
         "quality": {
             **judge(dataset, unseen, control),
+            "switch_events": switch_events(recordings, events, trial_s),
             **control,
             "held_out": held_out,
             "trials_by_class": dict(sorted(dataset.trial_counts.items())),

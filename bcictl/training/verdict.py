@@ -1,80 +1,114 @@
 """Is the decoder better than chance, and is it good enough to use?"""
 
-import itertools
-import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
-from bcictl.recording import REST, Array
-from bcictl.training.dataset import UNLABELLED, Dataset
+from bcictl.recording import IGNORE, REST, Array, Recording
+from bcictl.training.dataset import Dataset
+from bcictl.training.separation import Stretches, auc_interval, share_interval
+from bcictl.training.trials import schedule_of
 
-_SIGNIFICANCE = 0.05
+SIGNIFICANCE = 0.05
+
 _USABLE_HIT_RATE = 0.6
 _USABLE_WRONG_RATE = 0.2
-_LONGEST_STRETCH_S = 6.0
+_USABLE_FALSE_PER_MIN = 3.0
+_SWITCH_CLASS = "move"
 
 
-def judge(dataset: Dataset, probabilities: list[Array], control: dict[str, Any]) -> dict[str, Any]:
-    """The verdict on held-out probabilities, and on the controller's score with them."""
-    labels, scores = _stretches(dataset, probabilities)
-    rest = dataset.layout.classes.index(REST)
-    moving = labels != rest
-    movement_scores = np.delete(scores, rest, axis=1)
-    detection = _separation(movement_scores.max(axis=1) - scores[:, rest], moving)
-    tests = [detection]
-    accuracy = None
-    if movement_scores.shape[1] > 1:
-        movements = np.delete(np.arange(scores.shape[1]), rest)
-        accuracy = float(
-            np.mean(movements[movement_scores[moving].argmax(axis=1)] == labels[moving])
-        )
-        for a, b in itertools.combinations(movements, 2):
-            pair = np.isin(labels, (a, b))
-            tests.append(_separation(scores[pair, a] - scores[pair, b], labels[pair] == a))
-    p_value = min(1.0, len(tests) * min(p for _, p in tests))
-    if p_value >= _SIGNIFICANCE:
+def judge(dataset: Dataset, probabilities: list[Array], score: dict[str, Any]) -> dict[str, Any]:
+    """`verdict_on` a training set's held-out probabilities."""
+    classes = dataset.layout.classes
+    runs = [
+        Stretches.of(classes, run.schedule.trials, run.times, rows, run.usable & ~run.blocked)
+        for run, rows in zip(dataset.runs, probabilities, strict=True)
+    ]
+    return verdict_on(Stretches.join(runs), score)
+
+
+def verdict_on(stretches: Stretches, score: dict[str, Any]) -> dict[str, Any]:
+    """The verdict and its figures, from held-out stretches and the controller's score on them.
+
+    A decoder is tested on what it was asked to do. One of several movements that only tells
+    movement from rest would move the hand the wrong way as often as the right one.
+    """
+    figures = trial_figures(stretches)
+    detects = figures["movement_p_value"] < SIGNIFICANCE
+    if figures["p_value"] >= SIGNIFICANCE:
         verdict = "chance"
-    elif control["hit_rate"] >= _USABLE_HIT_RATE and control["wrong_rate"] <= _USABLE_WRONG_RATE:
+    elif (
+        detects
+        and score["hit_rate"] >= _USABLE_HIT_RATE
+        and score["wrong_rate"] <= _USABLE_WRONG_RATE
+        and score["false_per_min"] <= _USABLE_FALSE_PER_MIN
+    ):
         verdict = "usable"
     else:
         verdict = "weak"
+    return {"verdict": verdict, "try_switch": verdict == "chance" and detects, **figures}
+
+
+def trial_figures(stretches: Stretches) -> dict[str, Any]:
+    """Movement against movement; with only one, against rest. `movement_…` is always the latter."""
+    whether = stretches.whether().test()
+    tests = [pair.test() for pair in stretches.which()] or [whether]
+    auc = float(np.mean([test.auc for test in tests]))
+    counts = np.mean([(test.positives, test.negatives) for test in tests], axis=0).astype(int)
     return {
-        "verdict": verdict,
-        "p_value": p_value,
-        "movement_auc": detection[0],
-        "trial_accuracy": accuracy,
+        "p_value": min(1.0, len(tests) * min(test.p_value for test in tests)),
+        **_accuracy(stretches),
+        "auc": auc,
+        "auc_interval": auc_interval(auc, *counts.tolist()),
+        "movement_p_value": whether.p_value,
+        "movement_auc": whether.auc,
+        "movement_auc_interval": auc_interval(whether.auc, whether.positives, whether.negatives),
     }
 
 
-def _stretches(dataset: Dataset, probabilities: list[Array]) -> tuple[Array, Array]:
-    """The class and mean log probabilities of each trial and each stretch of rest.
+def _accuracy(stretches: Stretches) -> dict[str, Any]:
+    several = len(stretches.movements) > 1
+    choices = np.array(stretches.movements if several else range(len(stretches.classes)))
+    rows = np.isin(stretches.labels, choices) & np.isfinite(stretches.logs).all(axis=1)
+    truth = stretches.labels[rows]
+    guess = choices[stretches.logs[rows][:, choices].argmax(axis=1)]
+    count = max(1, len(truth))
+    accuracy = float(np.sum(truth == guess) / count)
+    by_luck = float(sum(np.sum(truth == k) * np.sum(guess == k) for k in choices) / count**2)
+    interval = share_interval(accuracy, count)
+    kappa, *kappa_interval = (
+        max(-1.0, (value - by_luck) / (1 - by_luck)) if by_luck < 1 else 0.0
+        for value in (accuracy, *interval)
+    )
+    return {
+        "compared": [stretches.classes[index] for index in choices],
+        "trial_accuracy": accuracy,
+        "trial_accuracy_interval": interval,
+        "kappa": kappa,
+        "kappa_interval": kappa_interval,
+    }
 
-    Windows overlap, so they are not separate observations. These are.
-    """
-    labels, scores = [], []
-    for run, rows in zip(dataset.runs, probabilities, strict=True):
-        logs = np.log(rows + 1e-12)
-        for steps in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(run.labels)) + 1):
-            label = run.labels[steps[0]]
-            if label == UNLABELLED:
-                continue
-            is_rest = dataset.layout.classes[label] == REST
-            pieces = int(len(steps) * dataset.step_s // _LONGEST_STRETCH_S) if is_rest else 1
-            for piece in np.array_split(steps, max(1, pieces)):
-                labels.append(label)
-                scores.append(logs[piece].mean(axis=0))
-    return np.array(labels), np.array(scores)
 
-
-def _separation(scores: Array, positive: Array) -> tuple[float, float]:
-    """The ROC AUC, and how likely one so high is with no signal."""
-    n1, n0 = int(positive.sum()), int((~positive).sum())
-    if not (n1 and n0):
-        return 0.5, 1.0
-    auc = (stats.rankdata(scores)[positive].sum() - n1 * (n1 + 1) / 2) / (n1 * n0)
-    # Each fold learns from the others' test data, so a chance likeness of two trials counts
-    # twice. That doubles the variance that the rank-sum test would assume.
-    variance = 2 * (n1 + n0 + 1) / (12 * n1 * n0)
-    return float(auc), float(stats.norm.sf((auc - 0.5) / math.sqrt(variance)))
+def switch_events(
+    recordings: Sequence[Recording], events: Mapping[str, str] | None, trial_s: float
+) -> dict[str, str]:
+    """The mapping, in the user's own labels, that makes all their movements one."""
+    if events is not None:
+        return {
+            label: name if name.strip().casefold() in (REST, IGNORE) else _SWITCH_CLASS
+            for label, name in events.items()
+        }
+    rests, movements = set(), set()
+    for recording in recordings:
+        for label in {event.label for event in recording.events}:
+            alone = replace(
+                recording, events=tuple(e for e in recording.events if e.label == label)
+            )
+            schedule = schedule_of(alone, None, trial_s)
+            if schedule.trials:
+                movements.add(label)
+            elif not schedule.ignored and any(event.duration_s >= 1 for event in alone.events):
+                rests.add(label)
+    return dict.fromkeys(sorted(rests), REST) | dict.fromkeys(sorted(movements), _SWITCH_CLASS)

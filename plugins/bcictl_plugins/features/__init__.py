@@ -7,11 +7,12 @@ from bcictl import hookimpl
 
 @hookimpl
 def bcictl_features() -> dict[str, type[Any]]:
-    from bcictl_plugins.features import covariance, csp, power, tangent
+    from bcictl_plugins.features import covariance, csp, mean, power, tangent
 
     return {
         "csp": csp.Csp,
         "log-power": power.LogPower,
+        "mean": mean.Mean,
         "covariance": covariance.Covariance,
         "tangent-space": tangent.TangentSpace,
     }

@@ -1,0 +1,1 @@
+"""Test recipes on recordings that they have not learned from."""

@@ -1,0 +1,175 @@
+"""From recordings to honest figures."""
+
+import logging
+import math
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from bcictl.errors import BcictlError, InputError
+from bcictl.files import check_writable
+from bcictl.recording import Recording
+from bcictl.training.evaluation.figures import recipe_figures
+from bcictl.training.evaluation.intake import Intake
+from bcictl.training.evaluation.jobs import RecipeFile, workers
+from bcictl.training.evaluation.people import Entry, Given, identify
+from bcictl.training.evaluation.splits import make_folds
+from bcictl.training.evaluation.sweep import Cohort, Sweep
+from bcictl.training.verdict import switch_events
+
+log = logging.getLogger(__name__)
+
+FORMAT_VERSION = 1
+
+_SPLITS = ("run", "session", "subject")
+
+
+def evaluate(
+    recordings: Given | Sequence[Given],
+    recipes: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] = "default",
+    *,
+    split: Literal["run", "session", "subject"] = "run",
+    events: Mapping[str, str] | None = None,
+    channels: Sequence[str] | None = None,
+    false_per_min: float = 1.0,
+    trial_s: float = 4.0,
+    controls: bool = True,
+    report: str | os.PathLike[str] | None = None,
+    jobs: int = 1,
+    cluster: str | None = None,
+    reading: Mapping[str, Any] | None = None,
+    progress: Callable[[str], None] = lambda message: None,
+) -> dict[str, Any]:
+    """Train without each part of the recordings in turn, and score the exported model on it.
+
+    Gives what `bcictl evaluate --json` prints. Recordings may be paths, which are read with the
+    options in `reading`. `report` is an HTML file to write. The other options are `train`'s.
+    """
+    given = [recordings] if isinstance(recordings, Recording | str | os.PathLike) else recordings
+    _check_options(given, split, jobs, false_per_min, trial_s)
+    if report is not None:
+        check_writable(Path(report))
+        from bcictl.training.report.page import write_report
+        from bcictl.training.report.signals import Signals
+
+        signals = Signals()
+    roll = _Roll(split, events, channels, trial_s, reading or {})
+    sweep = Sweep(_recipe_files(recipes), channels, false_per_min, controls, roll.skip, progress)
+    with workers(jobs, cluster) as (do_all, width):
+        for cohorts in roll.batches(identify(given, split), width):
+            sweep.add(cohorts, do_all)
+            if report is not None:
+                signals.add([s for c in cohorts for s in c.sittings], sweep.findings.values())
+    if not sweep.findings:
+        raise roll.skipped[0][1]
+    for name, error in roll.skipped:
+        log.warning("Skipped %s. %s", name, error)
+
+    findings = [sweep.findings[name] for name in sweep.recipes if name in sweep.findings]
+    figures = [recipe_figures(each, sweep.controls) for each in findings]
+    result = {
+        "format_version": FORMAT_VERSION,
+        "split": split,
+        "held_out": " or ".join(dict.fromkeys(group["held_out"] for group in roll.grouping)),
+        "false_per_min_target": false_per_min,
+        "grouping": roll.grouping,
+        "skipped": [{"name": name, "problem": str(error)} for name, error in roll.skipped],
+        "switch_events": roll.switch_events,
+        **(figures[0] if len(sweep.recipes) == 1 else {}),
+        "recipes": figures,
+    }
+    if report is not None:
+        progress("Drawing the report")
+        write_report(Path(report), result, findings, signals)
+    return result
+
+
+class _Roll:
+    """Forms the cohorts, and keeps the account of who took part and what was skipped."""
+
+    def __init__(
+        self,
+        split: str,
+        events: Mapping[str, str] | None,
+        channels: Sequence[str] | None,
+        trial_s: float,
+        reading: Mapping[str, Any],
+    ) -> None:
+        self.grouping: list[dict[str, Any]] = []
+        self.skipped: list[tuple[str, BcictlError]] = []
+        self.switch_events: dict[str, str] = {}
+        self._split, self._events, self._trial_s = split, events, trial_s
+        self._intake = Intake(events, channels, trial_s, reading, self.skip)
+        self._movements: list[str] = []
+
+    def skip(self, name: str, error: BcictlError) -> None:
+        self.skipped.append((name, error))
+
+    def batches(self, entries: Sequence[Entry], size: int) -> Iterator[list[Cohort]]:
+        """A few cohorts at a time, so that a sweep need not fit in memory."""
+        members: dict[str, list[Entry]] = {}
+        for entry in entries:
+            name = "everyone" if self._split == "subject" else entry.subject
+            members.setdefault(name, []).append(entry)
+        batch = []
+        for name, own in members.items():
+            try:
+                if recordings := self._intake.read(own):
+                    batch.append(self._cohort(name, recordings))
+            except InputError as error:
+                self.skip(name, error)
+            if len(batch) == size:
+                yield batch
+                batch = []
+        yield batch
+
+    def _cohort(self, name: str, recordings: Mapping[Entry, Recording]) -> Cohort:
+        sittings = self._intake.sittings(recordings)
+        cohort = Cohort(name, sittings, *make_folds(sittings, self._split))
+        self._movements = self._movements or cohort.movements
+        if cohort.movements != self._movements:
+            raise InputError(
+                f"{name} has trials of {', '.join(cohort.movements)}, and those before of "
+                f"{', '.join(self._movements)}. Evaluate each set of movements on its own."
+            )
+        self.switch_events |= switch_events(list(recordings.values()), self._events, self._trial_s)
+        for person in cohort.people:
+            own = [entry for entry in recordings if entry.subject == person]
+            sessions = {entry.session: list[str]() for entry in own}
+            for entry in own:
+                sessions[entry.session].append(entry.name)
+            self.grouping.append(
+                {
+                    "person": person,
+                    "known_by": own[0].known_by,
+                    "sessions": sessions,
+                    "held_out": cohort.held_out,
+                }
+            )
+        return cohort
+
+
+def _check_options(
+    given: Sequence[Given], split: str, jobs: int, false_per_min: float, trial_s: float
+) -> None:
+    if not given:
+        raise InputError("There is nothing to evaluate. Give at least one recording.")
+    if split not in _SPLITS:
+        raise InputError(f"The split cannot be '{split}'. Choose from: {', '.join(_SPLITS)}.")
+    if jobs < 1 and jobs != -1:
+        raise InputError(f"--jobs is {jobs}. Give 1 or more, or -1 for one a core.")
+    if not (0 < false_per_min < math.inf and 0 < trial_s < math.inf):
+        raise InputError("The false movements a minute and the trial length must be above 0.")
+
+
+def _recipe_files(
+    recipes: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+) -> dict[str, RecipeFile]:
+    """By the recipe's name, or as it was given where two have one name."""
+    listed = [recipes] if isinstance(recipes, str | os.PathLike) else recipes
+    files = {os.fspath(each): RecipeFile.of(os.fspath(each)) for each in listed}
+    if not files:
+        raise InputError("There is no recipe to evaluate. `bcictl recipes` lists them.")
+    names = [file.name for file in files.values()]
+    return {f.name if names.count(f.name) == 1 else text: f for text, f in files.items()}

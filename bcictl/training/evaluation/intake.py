@@ -1,0 +1,134 @@
+"""Read the recordings of one cohort, and set aside those that would spoil the others."""
+
+import contextlib
+import hashlib
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bcictl.channels import channel_key, find_channels, motor_channels
+from bcictl.errors import BcictlError, InputError
+from bcictl.reading import read
+from bcictl.recording import IGNORE, REST, Event, Recording
+from bcictl.training.evaluation.people import Entry
+from bcictl.training.trials import Schedule, check_events, schedule_of
+
+_SHORTEST_S = 15.0
+
+
+@dataclass(frozen=True, eq=False)
+class Sitting:
+    """A recording whose events are named after their classes, so that no fold needs a mapping."""
+
+    recording: Recording
+    schedule: Schedule
+    subject: str
+    session: str
+
+
+def with_schedule(recording: Recording, schedule: Schedule) -> Recording:
+    ignored = (replace(span, label=IGNORE) for span in schedule.ignored)
+    events = (Event(0.0, recording.duration_s, REST), *schedule.trials, *ignored)
+    return replace(recording, events=events, event_classes={e.label: e.label for e in events})
+
+
+class Intake:
+    """Tells `skip` of each recording that it sets aside."""
+
+    def __init__(
+        self,
+        events: Mapping[str, str] | None,
+        channels: Sequence[str] | None,
+        trial_s: float,
+        reading: Mapping[str, Any],
+        skip: Callable[[str, BcictlError], None],
+    ) -> None:
+        self._events, self._channels, self._trial_s = events, channels, trial_s
+        self._reading, self._skip = reading, skip
+        self._names_by_signal: dict[bytes, str] = {}
+
+    def read(self, entries: Sequence[Entry]) -> dict[Entry, Recording]:
+        """Those that can be used together, with the channels that they share."""
+        recordings = {}
+        for entry in entries:
+            try:
+                recordings[entry] = self._read(entry)
+            except BcictlError as error:
+                self._skip(entry.name, error)
+        if not recordings:
+            return {}
+        usual = _most_usual(list(recordings.values()))
+        for entry, recording in list(recordings.items()):
+            try:
+                self._check_like(recording, usual)
+            except InputError as error:
+                self._skip(entry.name, error)
+                del recordings[entry]
+        keys = [set(map(channel_key, r.channels)) for r in recordings.values()]
+        return {entry: _only(r, set.intersection(*keys)) for entry, r in recordings.items()}
+
+    def sittings(self, recordings: Mapping[Entry, Recording]) -> list[Sitting]:
+        check_events(list(recordings.values()), self._events)
+        sittings = []
+        for entry, recording in recordings.items():
+            schedule = schedule_of(recording, self._events, self._trial_s)
+            labelled = with_schedule(recording, schedule)
+            sittings.append(Sitting(labelled, schedule, entry.subject, entry.session))
+        return sittings
+
+    def _read(self, entry: Entry) -> Recording:
+        given = entry.given
+        recording = given if isinstance(given, Recording) else read(given, **self._reading)
+        recording = replace(recording, name=entry.name)
+        check_events([recording], None if self._events is None else self._present(recording))
+        if recording.duration_s < _SHORTEST_S:
+            raise InputError(
+                f"{entry.name} lasts only {recording.duration_s:.1f} s. Give continuous "
+                "recordings of a minute or more."
+            )
+        with np.errstate(invalid="ignore"):
+            alive = np.array([np.mean(np.abs(np.diff(row)) > 0) > 0.25 for row in recording.data])
+        if alive.mean() < 0.25:
+            raise InputError(f"{entry.name} is mostly flat or missing. Record it again.")
+        digest = hashlib.sha256(np.ascontiguousarray(recording.data).data).digest()
+        if digest in self._names_by_signal:
+            raise InputError(
+                f"{self._names_by_signal[digest]} and {entry.name} hold the same signal, so a "
+                "decoder would be tested on what it learned from. Give each recording once."
+            )
+        self._names_by_signal[digest] = entry.name
+        return recording
+
+    def _present(self, recording: Recording) -> dict[str, str]:
+        """The part of the mapping that this recording uses. Others may use the rest."""
+        present = {}
+        for label, name in (self._events or {}).items():
+            with contextlib.suppress(InputError):
+                check_events([recording], {label: name})
+                present[label] = name
+        return present
+
+    def _check_like(self, recording: Recording, usual: Recording) -> None:
+        if not np.isclose(recording.rate_hz, usual.rate_hz, rtol=1e-4):
+            raise InputError(
+                f"{recording.name} is sampled at {recording.rate_hz:g} Hz and {usual.name} at "
+                f"{usual.rate_hz:g} Hz. Evaluate each rate on its own."
+            )
+        needed = self._channels or motor_channels(usual.channels) or usual.channels
+        find_channels(needed, recording.channels, recording.name)
+
+
+def _most_usual(recordings: Sequence[Recording]) -> Recording:
+    kinds = [(round(r.rate_hz), frozenset(map(channel_key, r.channels))) for r in recordings]
+    return recordings[kinds.index(Counter(kinds).most_common(1)[0][0])]
+
+
+def _only(recording: Recording, keys: set[str]) -> Recording:
+    rows = [row for row, name in enumerate(recording.channels) if channel_key(name) in keys]
+    if len(rows) == len(recording.channels):
+        return recording
+    names = tuple(recording.channels[row] for row in rows)
+    return replace(recording, data=recording.data[rows], channels=names)

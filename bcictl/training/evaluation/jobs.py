@@ -1,0 +1,142 @@
+"""One outer fold of one recipe, as work that any process or machine can do."""
+
+import contextlib
+import logging
+import tempfile
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import joblib
+
+from bcictl.errors import BcictlError, InputError
+from bcictl.files import read_bytes
+from bcictl.recipe import find_recipe, load_recipe
+from bcictl.training.evaluation.controls import CONTROLS
+from bcictl.training.evaluation.intake import Sitting
+from bcictl.training.evaluation.playback import Playback
+from bcictl.training.evaluation.splits import Fold, training_part
+from bcictl.training.readiness import check_recipe
+from bcictl.training.train import train
+
+_CONNECT_S = 10
+
+
+@dataclass(frozen=True)
+class RecipeFile:
+    """A recipe's content, since a worker on another machine cannot open its path."""
+
+    name: str
+    content: bytes
+    window_s: float
+
+    @classmethod
+    def of(cls, name_or_path: str) -> "RecipeFile":
+        recipe = load_recipe(name_or_path)
+        check_recipe(recipe)
+        return cls(recipe.name, read_bytes(find_recipe(name_or_path)), recipe.window_s)
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    sittings: Sequence[Sitting]
+    fold: Fold
+    recipe: RecipeFile
+    channels: Sequence[str] | None
+    false_per_min: float
+    probe: bool
+    """Whether to find out which artefacts can reach the model."""
+
+
+@dataclass(eq=False)
+class Outcome:
+    playbacks: dict[int, Playback] = field(default_factory=dict)
+    channels: tuple[str, ...] = ()
+    exposure: dict[str, list[str]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    error: BcictlError | None = None
+
+
+def do(job: Job) -> Outcome:
+    """Gives back its failure instead of raising it, so that the other jobs go on."""
+    outcome = Outcome()
+    try:
+        with _collecting(outcome.warnings), tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, f"{job.recipe.name}.toml")
+            path.write_bytes(job.recipe.content)
+            seen = training_part(job.sittings, job.fold, job.recipe.window_s)
+            model = train(seen, path, channels=job.channels, false_per_min=job.false_per_min)
+            outcome.channels = model.channels
+            for index, span in job.fold.items():
+                outcome.playbacks[index] = Playback.of(model, job.sittings[index], *span)
+            if job.probe:
+                outcome.exposure = {c.name: c.exposure(model, seen[0]) for c in CONTROLS}
+    except BcictlError as error:
+        outcome.error = error
+    except Exception as error:
+        outcome.error = BcictlError(f"The evaluation failed ({type(error).__name__}: {error}).")
+    return outcome
+
+
+@contextlib.contextmanager
+def workers(
+    jobs: int, cluster: str | None
+) -> Iterator[tuple[Callable[[Sequence[Job]], Iterator[Outcome]], int]]:
+    """A function that does jobs and gives their outcomes in order, and how many run at once."""
+    with contextlib.ExitStack() as stack:
+        if cluster is not None:
+            stack.enter_context(_connect(cluster))
+            stack.enter_context(joblib.parallel_config(backend="dask"))
+            jobs = -1
+        try:
+            width = joblib.effective_n_jobs(jobs)
+        except TimeoutError:
+            raise InputError(f"The cluster at {cluster} has no workers. Start some.") from None
+
+        def do_all(batch: Sequence[Job]) -> Iterator[Outcome]:
+            parallel = joblib.Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)
+            try:
+                yield from parallel(joblib.delayed(do)(job) for job in batch)
+            except Exception as error:
+                raise BcictlError(
+                    f"A worker failed ({type(error).__name__}). It may have run out of memory: use "
+                    "fewer --jobs. On a cluster, install the same bcictl on every worker."
+                ) from error
+
+        yield do_all, max(1, width)
+
+
+def _connect(address: str) -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--cluster needs Dask. Run: pip install 'bcictl[cluster]'") from None
+    try:
+        return distributed.Client(address, timeout=_CONNECT_S)
+    except (OSError, ValueError):
+        raise InputError(
+            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, and give "
+            "the address that it prints."
+        ) from None
+
+
+@contextlib.contextmanager
+def _collecting(messages: list[str]) -> Iterator[None]:
+    """Every fold would repeat the same warnings, and on a worker no one would see them."""
+    thread = threading.get_ident()
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if record.thread == thread:
+                messages.append(record.getMessage())
+
+    logger, collector = logging.getLogger("bcictl"), Collector(logging.WARNING)
+    logger.addHandler(collector)
+    logger.propagate = False
+    try:
+        yield
+    finally:
+        logger.removeHandler(collector)
+        logger.propagate = True

@@ -1,0 +1,64 @@
+"""Whose recording is this, and from which session?"""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from bcictl.recording import Recording
+
+Given = Recording | str | os.PathLike[str]
+
+_PHYSIONET = re.compile(r"(?<![a-z])(S\d{3})[ _-]?R\d\d(?!\d)", re.IGNORECASE)
+_COMPETITION = re.compile(r"([AB]\d\d)((?:\d\d)?[TE])(?![a-z\d])", re.IGNORECASE)
+_BIDS_SUBJECT = re.compile(r"(?<![A-Za-z\d])sub-[A-Za-z\d]+")
+_BIDS_SESSION = re.compile(r"(?<![A-Za-z\d])ses-[A-Za-z\d]+")
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A recording that may not have been read yet."""
+
+    given: Given
+    name: str
+    subject: str
+    session: str
+    known_by: str
+
+
+def identify(recordings: Sequence[Given], split: str) -> list[Entry]:
+    """Where the name tells nothing, a folder is a person; in a split by session, a session."""
+    names = [r.name if isinstance(r, Recording) else os.fspath(r) for r in recordings]
+    # Links are not followed: data stores keep their files under names that say nothing.
+    paths = [Path(os.path.normpath(Path(name).absolute())) for name in names]
+    sessions = _short_names([path.parent for path in paths])
+    subjects = _short_names([p.parent.parent for p in paths]) if split == "session" else sessions
+    entries = []
+    for index, (given, name, path) in enumerate(zip(recordings, names, paths, strict=True)):
+        subject, session, known_by = _from_name(path) or (subjects[index], "", "folder")
+        if names.count(name) > 1 and isinstance(given, Recording):
+            name = f"{name} ({index + 1})"
+        entries.append(Entry(given, name, subject, session or sessions[index], known_by))
+    return entries
+
+
+def _from_name(path: Path) -> tuple[str, str, str] | None:
+    if match := _PHYSIONET.search(path.name):
+        return match[1].upper(), "", "PhysioNet name"
+    if match := _COMPETITION.match(path.name):
+        return match[1].upper(), match[2].upper(), "competition name"
+    # BIDS puts a file at most in sub-X/ses-Y/eeg.
+    near = "/".join(reversed(path.parts[-4:]))
+    if match := _BIDS_SUBJECT.search(near):
+        session = _BIDS_SESSION.search(near)
+        return match[0], session[0] if session else "", "BIDS name"
+    return None
+
+
+def _short_names(folders: Sequence[Path]) -> list[str]:
+    """As few of the last parts of each as tell them apart."""
+    depth = 1
+    while len({folder.parts[-depth:] for folder in folders}) < len(set(folders)):
+        depth += 1
+    return [Path(*folder.parts[-depth:]).as_posix() for folder in folders]

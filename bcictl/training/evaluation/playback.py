@@ -1,0 +1,117 @@
+"""What the exported model and its controller did on a held-out recording."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bcictl.recording import Array
+from bcictl.runtime.controller import Timing, Trigger
+from bcictl.runtime.decoder import WARMING_UP, Decoder
+from bcictl.runtime.model import Model
+from bcictl.training.evaluation.intake import Sitting
+from bcictl.training.scoring import Score
+from bcictl.training.separation import Stretches
+from bcictl.training.trials import Schedule
+
+# A block from the middle of a recording is reached with filters and drift settled, as it is live.
+_LEAD_IN_S = 45.0
+_BY_STEP = ("times", "probabilities", "margins", "blocked", "scored", "commands")
+
+
+@dataclass(frozen=True, eq=False)
+class Playback:
+    """The arrays have one entry a step."""
+
+    name: str
+    subject: str
+    schedule: Schedule
+    classes: tuple[str, ...]
+    movements: tuple[str, ...]
+    timing: Timing
+    step_s: float
+    window_s: float
+    times: Array
+    probabilities: Array
+    margins: Array
+    """Each movement's evidence, less its threshold."""
+    blocked: Array
+    scored: Array
+    """Neither warming up nor ignored."""
+    commands: Array
+    """A position in `movements`, or -1."""
+
+    @classmethod
+    def of(cls, model: Model, sitting: Sitting, start_s: float, end_s: float) -> "Playback":
+        """The decoder gets the samples and nothing else."""
+        recording = sitting.recording
+        step_s, window_s = model.hop / model.rate_hz, model.metadata["window"] / model.rate_hz
+        skipped = max(0, int((start_s - _LEAD_IN_S) / step_s))
+        end = int(min(end_s * model.rate_hz + model.hop, recording.samples))
+        decoder = Decoder(model, recording.channels, recording.rate_hz, name=recording.name)
+        steps = decoder.step(recording.data[:, skipped * model.hop : end])
+        times = (skipped + 1 + np.arange(len(steps))) * step_s
+        scored = np.array([step.blocked != WARMING_UP for step in steps])
+        for span in sitting.schedule.ignored:
+            scored &= (times <= span.onset_s) | (times > span.end_s + window_s)
+        controller = dict(model.metadata["controller"])
+        limits, movements = controller.pop("thresholds"), model.movements
+        whole = cls(
+            recording.name,
+            sitting.subject,
+            sitting.schedule,
+            model.classes,
+            movements,
+            Timing(**controller),
+            step_s,
+            window_s,
+            times,
+            np.array([list(step.probabilities.values()) for step in steps]),
+            np.array([[step.evidence[m] - limits[m] for m in movements] for step in steps]),
+            np.array([bool(step.blocked) for step in steps]),
+            scored,
+            np.array([movements.index(step.command) if step.command else -1 for step in steps]),
+        )
+        inside = (times > start_s) & (times <= end_s)
+        return replace(whole, **{name: getattr(whole, name)[inside] for name in _BY_STEP})
+
+    @classmethod
+    def join(cls, blocks: Sequence["Playback"]) -> "Playback":
+        """The consecutive blocks of one recording."""
+        arrays = {name: np.concatenate([getattr(b, name) for b in blocks]) for name in _BY_STEP}
+        return replace(blocks[0], **arrays)  # type: ignore[arg-type]
+
+    @property
+    def valid(self) -> Array:
+        return np.asarray(self.scored & ~self.blocked)
+
+    def stretches(self) -> Stretches:
+        trials = self.schedule.trials
+        return Stretches.of(self.classes, trials, self.times, self.probabilities, self.valid)
+
+    def fired(self) -> list[tuple[float, str]]:
+        steps = np.flatnonzero(self.scored & (self.commands >= 0))
+        return [(float(self.times[step]), self.movements[self.commands[step]]) for step in steps]
+
+    def with_thresholds_raised(self, by: float) -> "Playback":
+        trigger = Trigger([by] * len(self.movements), self.timing, self.step_s)
+        commands = np.full(len(self.times), -1)
+        for step, (row, blocked) in enumerate(
+            zip(self.margins.tolist(), self.blocked.tolist(), strict=True)
+        ):
+            if blocked:
+                trigger.reset()
+            elif (fired := trigger.add(row)) is not None:
+                commands[step] = fired
+        return replace(self, commands=commands)
+
+
+def score_of(playbacks: Sequence[Playback]) -> Score:
+    score = Score(len(playbacks[0].movements))
+    for each in playbacks:
+        score.add(each.fired(), each.schedule.trials, each.times[each.scored], each.step_s)
+    return score
+
+
+def stretches_of(playbacks: Sequence[Playback]) -> Stretches:
+    return Stretches.join([playback.stretches() for playback in playbacks])

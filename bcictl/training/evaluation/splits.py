@@ -1,0 +1,122 @@
+"""What each outer fold holds out, and what is left to learn from."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bcictl.errors import InputError
+from bcictl.recording import Event, Recording
+from bcictl.training.dataset import FEWEST_TRIALS
+from bcictl.training.evaluation.intake import Sitting, with_schedule
+from bcictl.training.trials import Schedule
+
+Fold = dict[int, tuple[float, float]]
+"""For some of the sittings, the start and end of what is held out."""
+
+WHOLE = (0.0, math.inf)
+
+_MOST_FOLDS = 10
+_BLOCKS = 5
+
+
+def make_folds(sittings: Sequence[Sitting], split: str) -> tuple[str, list[Fold]]:
+    """What is held out, in words, and the folds. Every moment is held out exactly once."""
+    counts = Counter(trial.label for s in sittings for trial in s.schedule.trials)
+    if not counts:
+        raise InputError(
+            "The recordings hold no usable trial of a movement. Add runs with cued movements, or "
+            "name their events with --events."
+        )
+    if split == "run":
+        choices = [("whole runs", _by_group([str(index) for index in range(len(sittings))]))]
+        choices += [("blocks of trials", _blocks(sittings, n)) for n in range(_BLOCKS, 16)]
+    else:
+        groups = [getattr(sitting, split) for sitting in sittings]
+        if len(set(groups)) < 2:
+            raise InputError(
+                f"--split {split} needs two or more {split}s, and all the recordings are of "
+                f"{groups[0]}. Put each {split} in a folder of its own, or use --split run."
+            )
+        choices = [("whole sessions" if split == "session" else "people", _by_group(groups))]
+    for held_out, folds in choices:
+        if all(_fewest_left(sittings, fold, counts) >= FEWEST_TRIALS for fold in folds):
+            return held_out, folds
+    found = ", ".join(f"{count} of {name}" for name, count in sorted(counts.items()))
+    raise InputError(
+        f"Too few trials to hold some out: {found}. Training needs {FEWEST_TRIALS} of each "
+        "movement besides those. Record more, or add other runs."
+    )
+
+
+def training_part(sittings: Sequence[Sitting], fold: Fold, margin_s: float) -> list[Recording]:
+    """All that lies outside the fold, less `margin_s` before it, which its first windows see."""
+    return [
+        _without(sitting, *fold[index], margin_s) if index in fold else sitting.recording
+        for index, sitting in enumerate(sittings)
+        if fold.get(index) != WHOLE
+    ]
+
+
+def _by_group(groups: Sequence[str]) -> list[Fold]:
+    order = list(dict.fromkeys(groups))
+    count = min(len(order), _MOST_FOLDS)
+    owners = [order.index(group) * count // len(order) for group in groups]
+    return [{i: WHOLE for i, owner in enumerate(owners) if owner == k} for k in range(count)]
+
+
+def _blocks(sittings: Sequence[Sitting], count: int) -> list[Fold]:
+    """A block starts at a cue, so no trial is cut in two."""
+    folds: list[Fold] = [{} for _ in range(count)]
+    for index, sitting in enumerate(sittings):
+        onsets = [trial.onset_s for trial in sitting.schedule.trials]
+        if len(onsets) >= _BLOCKS:
+            starts = [onsets[len(onsets) * k // count] for k in range(1, count)]
+            edges = [0.0, *(0.0 if start == onsets[0] else start for start in starts), math.inf]
+            for fold, start, end in zip(folds, edges, edges[1:], strict=False):
+                if start < end:
+                    fold[index] = (start, end)
+        else:
+            folds[index % count][index] = WHOLE
+    return [fold for fold in folds if fold]
+
+
+def _fewest_left(sittings: Sequence[Sitting], fold: Fold, counts: Counter[str]) -> int:
+    held_out = Counter(
+        trial.label
+        for index, (start, end) in fold.items()
+        for trial in sittings[index].schedule.trials
+        if start <= trial.onset_s < end
+    )
+    return min(counts[name] - held_out[name] for name in counts)
+
+
+def _without(sitting: Sitting, start_s: float, end_s: float, margin_s: float) -> Recording:
+    """The recording with a span cut out, and joined up without a jump that would ring filters."""
+    recording, rate_hz = sitting.recording, sitting.recording.rate_hz
+    first = max(0, math.floor((start_s - margin_s) * rate_hz))
+    last = math.ceil(min(end_s * rate_hz, recording.samples))
+    before, after = recording.data[:, :first], recording.data[:, last:]
+    if before.size and after.size:
+        after = after + np.nan_to_num(before[:, -1:] - after[:, :1], posinf=0, neginf=0)
+
+    def moved(time_s: float) -> float:
+        return min(time_s, first / rate_hz) + max(0.0, time_s - last / rate_hz)
+
+    def kept(spans: Sequence[Event]) -> tuple[Event, ...]:
+        clipped = (
+            Event(moved(span.onset_s), moved(span.end_s) - moved(span.onset_s), span.label)
+            for span in spans
+        )
+        return tuple(span for span in clipped if span.duration_s > 0)
+
+    trials = kept([t for t in sitting.schedule.trials if not start_s <= t.onset_s < end_s])
+    # What is left of a trial may be so short that it would be read as a cue with no duration.
+    stubs = tuple(trial for trial in trials if trial.duration_s < 1)
+    schedule = Schedule(
+        tuple(trial for trial in trials if trial not in stubs),
+        kept(sitting.schedule.ignored) + stubs,
+    )
+    return with_schedule(replace(recording, data=np.hstack([before, after])), schedule)

@@ -1,0 +1,103 @@
+"""Charts of what the hand would have done."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import PercentFormatter
+
+from bcictl.training.evaluation.playback import Playback
+from bcictl.training.report.drawing import COLOURS, FAINT, INK, MUTED, as_image, label, new_figure
+from bcictl.training.scoring import Score, trial_of
+
+_DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
+_ROW_S = 200.0
+_MOST_ROWS = 9
+_MARKS: dict[str, dict[str, Any]] = {
+    "caught": {"marker": "o", "color": COLOURS[0]},
+    "wrong": {"marker": "X", "color": COLOURS[1]},
+    "false": {"marker": "^", "color": INK},
+    "repeat": {"marker": "o", "color": MUTED, "markerfacecolor": "white"},
+}
+_CUE = "#bcdcf0"
+
+
+def curve(recipes: Sequence[dict[str, Any]], score: Score, target: float) -> str:
+    figure = new_figure(5.6, 3.9)
+    axes = figure.subplots()
+    widest = max(5.0, 2 * target, *(1.2 * each["false_per_min"] for each in recipes))
+    lines = []
+    for each, colour, dash in zip(recipes, itertools.cycle(COLOURS), itertools.cycle(_DASHES)):
+        points = np.array([(p["false_per_min"], p["hit_rate"]) for p in each["curve"]])
+        lines += axes.plot(*points.T, color=colour, linestyle=dash, linewidth=2)
+        chosen = each["false_per_min"], each["hit_rate"]
+        axes.plot(*chosen, "o", color=colour, markersize=9, markeredgecolor="white", clip_on=False)
+    rates = np.linspace(0, widest, 30)
+    lines += axes.plot(rates, [score.random_hit_rate(rate) for rate in rates], ":", color=MUTED)
+    axes.axvline(target, color=MUTED, linewidth=0.7)
+    axes.annotate(
+        "target",
+        (target, 1.02),
+        (0, 3),
+        textcoords="offset points",
+        ha="center",
+        color=MUTED,
+        size=9,
+    )
+    axes.set(xlim=(-widest / 100, widest), ylim=(0, 1.02))
+    axes.set(xlabel="False movements a minute of rest", ylabel="Intended movements caught")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.grid(axis="y")
+    names = [*(label(each["recipe"], 24) for each in recipes), "random firing"]
+    figure.legend(lines, names, loc="outside lower center", ncols=3)
+    return as_image(figure)
+
+
+def timeline(playbacks: Sequence[Playback]) -> tuple[str, bool]:
+    """The chart, and whether it shows all of the recordings."""
+    longest_s = max(playback.times[-1] for playback in playbacks) + 1
+    width_s = longest_s / np.ceil(longest_s / _ROW_S)
+    rows = [(p, float(start)) for p in playbacks for start in np.arange(0, p.times[-1], width_s)]
+    shown, lanes = rows[:_MOST_ROWS], len(playbacks[0].movements)
+    figure = new_figure(10.5, 0.6 + len(shown) * (0.6 + 0.24 * lanes))
+    grid = figure.subplots(len(shown), squeeze=False)[:, 0]
+    for axes, (playback, start) in zip(grid, shown, strict=True):
+        _timeline_row(axes, playback)
+        axes.set_xlim(start, start + width_s)
+        if not start:
+            axes.set_title(label(playback.name, 90), loc="left", size=9, color=MUTED)
+    grid[-1].set_xlabel("Seconds")
+    keys = [Patch(color=_CUE, label="cue"), Patch(color=FAINT, label="blocked or not scored")]
+    marks = [Line2D([], [], linestyle="", label=name, **style) for name, style in _MARKS.items()]
+    figure.legend(handles=[*keys, *marks], loc="outside upper right", ncols=6)
+    return as_image(figure), len(shown) == len(rows)
+
+
+def _timeline_row(axes: Axes, playback: Playback) -> None:
+    movements, trials = playback.movements, playback.schedule.trials
+    bottom = len(movements) - 0.5
+    edges = np.flatnonzero(np.diff(~playback.valid, prepend=False, append=False)).reshape(-1, 2)
+    gaps = [(first * playback.step_s, (last - first) * playback.step_s) for first, last in edges]
+    axes.broken_barh(gaps, (-0.5, len(movements)), color=FAINT, linewidth=0)
+    for lane, name in enumerate(movements):
+        cues = [(trial.onset_s, trial.duration_s) for trial in trials if trial.label == name]
+        axes.broken_barh(cues, (lane - 0.38, 0.76), color=_CUE, linewidth=0)
+    fired, decided = playback.fired(), set()
+    owners = trial_of(np.array([time_s for time_s, _ in fired]), trials)
+    for (time_s, name), owner in zip(fired, owners, strict=True):
+        if owner < 0:
+            kind = "false"
+        elif owner in decided:
+            kind = "repeat"
+        else:
+            kind = "caught" if name == trials[owner].label else "wrong"
+        decided.add(owner)
+        axes.plot(time_s, movements.index(name), markersize=7, **_MARKS[kind])
+    axes.set_yticks(range(len(movements)), [label(name, 14) for name in movements])
+    axes.set_ylim(bottom, -0.5)
+    axes.tick_params(axis="y", length=0)
+    axes.spines["left"].set_visible(False)
