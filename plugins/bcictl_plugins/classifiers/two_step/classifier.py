@@ -17,9 +17,10 @@ from bcictl_plugins.electrodes import electrode_distances
 # electrodes share is mostly noise.
 _REACH = 0.7
 _INNER_FOLDS = 4
-# Log odds to a standard deviation of each score.
-_WHETHER_SLOPE, _WHICH_SLOPE = 2.0, 1.0
-_WHICH_SMOOTHING_S = 0.5
+# How far apart the population's classes lie, in standard deviations: movement from rest, and one
+# hand from the other. A person's own figure is noisy, and is averaged with these.
+_USUAL_WHETHER, _USUAL_WHICH = 1.6, 1.0
+_WHICH_SMOOTHING_S = 0.8
 # Between these separations of rest and movement, in standard deviations, the tracker comes to
 # believe its own guesses. Below them, guessing would only slow it down.
 _TRUST = (2.0, 4.0)
@@ -61,10 +62,12 @@ class TwoStep(SequenceStage, Classifier):
 
         self.weights_ = fit_discriminants(steps, contrasts, priors, locality) / spread
         self.bias_ = -centre @ self.weights_
-        separation = contrasts[0] @ means[:, 0]
-        self.midpoint_ = float(np.abs(contrasts[0]) @ means[:, 0] / 2) if separation > 0 else 0.0
+        separations = np.maximum(np.diag(contrasts @ means), 0)
+        self.readout_ = _readout(contrasts, separations)
+        midpoint = np.abs(contrasts[0]) @ means[:, 0] / 2
+        self.offsets_ = -midpoint * self.readout_[0]
         self.tracker_ = Tracker(
-            class_scores=means * np.interp(separation, _TRUST, (0, 1)),
+            class_scores=means * np.interp(separations[0], _TRUST, (0, 1)),
             class_shares=shares,
             rest=self.layout_.classes.index(REST),
             first_step=self.layout_.window_steps - 1,
@@ -76,19 +79,15 @@ class TwoStep(SequenceStage, Classifier):
         scores = self.tracker_.centre(X @ self.weights_ + self.bias_)
         gain = self._smoothing_gains()
         smooth = [signal.lfilter([g], [1, g - 1], s) for g, s in zip(gain, scores.T, strict=True)]
-        whether, which = self._readouts()
-        logits = special.log_softmax(np.transpose(smooth) @ which, axis=1)
-        logits += np.transpose(smooth) @ whether - _WHETHER_SLOPE * self.midpoint_
-        return np.asarray(special.softmax(logits @ self._placement(), axis=1))
+        logits = np.transpose(smooth) @ self.readout_ + self.offsets_
+        return np.asarray(special.softmax(logits, axis=1))
 
     def export(self, graph: Graph, x: Tensor) -> Tensor:
         scores = self.tracker_.export(graph, x @ self.weights_ + self.bias_)
         earlier = graph.state(*scores.shape)
         smooth = earlier + (scores - earlier) * self._smoothing_gains()
         graph.update(earlier, smooth)
-        whether, which = self._readouts()
-        logits = graph.op("LogSoftmax", smooth @ which) + smooth @ whether
-        return graph.op("Softmax", (logits - _WHETHER_SLOPE * self.midpoint_) @ self._placement())
+        return graph.op("Softmax", smooth @ self.readout_ + self.offsets_)
 
     def _expectations(self, contrasts: Array, width: int) -> tuple[Array, Array]:
         """The population's effect for each contrast, and how local each feature is."""
@@ -115,18 +114,12 @@ class TwoStep(SequenceStage, Classifier):
         gain = -np.expm1(-self.step_s_ / _WHICH_SMOOTHING_S)
         return np.array([1.0] + [gain] * (self.weights_.shape[1] - 1))
 
-    def _readouts(self) -> tuple[Array, Array]:
-        """From the scores to the log odds of moving, and to a logit for each movement."""
-        scores, movements = self.weights_.shape[1], len(self.layout_.classes) - 1
-        whether, which = np.zeros((scores, 1)), np.zeros((scores, movements))
-        whether[0] = _WHETHER_SLOPE
-        which[1:] = [[-1, 1]] if movements == 2 else np.eye(scores - 1, movements)
-        return whether, _WHICH_SLOPE * which
 
-    def _placement(self) -> Array:
-        """Movements × classes. Rest's logit is zero."""
-        classes = self.layout_.classes
-        return np.delete(np.eye(len(classes)), classes.index(REST), axis=0)
+def _readout(contrasts: Array, separations: Array) -> Array:
+    """Scores × classes: the log odds against rest that a standard deviation of each is worth."""
+    whether = (contrasts[0] > 0) * (separations[0] + _USUAL_WHETHER) / 2
+    which = contrasts[1:] * (separations[1:, np.newaxis] + _USUAL_WHICH) / 4
+    return np.vstack([whether, which])
 
 
 def _contrasts(classes: tuple[str, ...]) -> Array:

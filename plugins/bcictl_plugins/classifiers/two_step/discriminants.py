@@ -9,7 +9,7 @@ from bcictl import Array
 
 _SLOW_STEPS = 300
 _LONGEST_TRIAL_STEPS = 50
-_DRIFT_PENALTY = 0.05
+_DRIFT_PENALTY = 0.02
 # The person's effect in a band, as a multiple of the population's: mean and variance.
 _PRIOR_GAIN = (0.5, 0.5)
 
