@@ -23,8 +23,9 @@ def assign_gestures(movements: Sequence[str], settings: Settings) -> dict[str, l
     assigned = {name: settings.gestures_of(name) for name in movements if name in settings.commands}
     if len(movements) == 1 and not assigned:
         return {movements[0]: [settings.gesture("close"), settings.gesture("open")]}
-    for name in _USUAL.keys() & movements - assigned.keys():
-        assigned[name] = [settings.gesture(_USUAL[name])]
+    for name in movements:
+        if name not in assigned and (name in settings.gestures or name in _USUAL):
+            assigned[name] = [settings.gesture(name if name in settings.gestures else _USUAL[name])]
     taken = {gesture.name for gestures in assigned.values() for gesture in gestures}
     spare = (settings.gesture(name) for name in _SPARE if name not in taken)
     return {
