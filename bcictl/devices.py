@@ -2,17 +2,20 @@
 
 import contextlib
 import logging
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from bcictl.contracts.hand import Hand
 from bcictl.contracts.source import Source
-from bcictl.errors import BcictlError, did_you_mean
+from bcictl.errors import BcictlError, InputError, did_you_mean
 from bcictl.options import build
 from bcictl.registry import installed
 from bcictl.settings import Settings
 
 log = logging.getLogger(__name__)
+
+_PATH_OR_PORT = re.compile(r"[^:]*[/.][^:]*|COM\d+", re.IGNORECASE)
 
 
 def make_source(spec: str, settings: Settings) -> Source:
@@ -41,8 +44,13 @@ def blame(plugin: str) -> Iterator[None]:
 
 def _make(spec: str, role: str, tables: Mapping[str, Mapping[str, Any]]) -> Any:
     name, _, argument = spec.partition(":")
-    plugin = installed().find(name, role)
     known = {other.name.casefold() for other in installed().all(role)}
+    if name.casefold() not in known and _PATH_OR_PORT.fullmatch(spec):
+        raise InputError(
+            f"'{spec}' does not say what kind of {role} it is. Write it as KIND:{spec}, where "
+            f"KIND is one of {', '.join(sorted(known))}."
+        )
+    plugin = installed().find(name, role)
     for table in tables.keys() - known:
         log.warning(
             "The settings' [%s.%s] fits no %s. %s", role, table, role, did_you_mean(table, known)

@@ -17,6 +17,13 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_RECORDING_SUFFIXES = (
+    *(".edf", ".bdf", ".gdf", ".fif", ".fif.gz", ".xdf", ".xdfz", ".xdf.gz"),
+    *(".vhdr", ".vmrk", ".eeg", ".dat", ".set", ".fdt", ".mat"),
+)
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+_PREDICTIONS_START = b"time_s,p_"
+_SMALLEST_SIGNAL_TABLE = 4096
 
 
 def read_bytes(path: Path, most: int = -1) -> bytes:
@@ -43,6 +50,8 @@ def text_encoding(head: bytes) -> str:
 
 def check_writable(path: Path) -> None:
     """Refuse an output path before the long work that would end in it."""
+    if str(path) == "-":
+        raise InputError("The result cannot go to stdout. Give a file name in place of '-'.")
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give a file name to write to.")
     if not path.parent.is_dir():
@@ -53,10 +62,26 @@ def check_writable(path: Path) -> None:
         raise InputError(f"You may not write in {path.parent}. Choose another folder.")
 
 
+def check_no_recording(path: Path) -> None:
+    """A slip such as `train -o *.edf` must not cost a recording, which cannot be made again."""
+    name = path.name.lower()
+    if not (name.endswith(_RECORDING_SUFFIXES + _TABLE_SUFFIXES) and path.is_file()):
+        return
+    head = read_bytes(path, most=_SMALLEST_SIGNAL_TABLE)
+    is_signal = len(head) == _SMALLEST_SIGNAL_TABLE and not head.startswith(_PREDICTIONS_START)
+    if is_signal or (head and name.endswith(_RECORDING_SUFFIXES)):
+        raise InputError(
+            f"{path} looks like a recording, and would be lost. Write to another name, or delete "
+            "it first."
+        )
+
+
 @contextlib.contextmanager
-def write_atomically(path: Path) -> Iterator[BinaryIO]:
+def write_atomically(path: Path, *, is_recording: bool = False) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is complete and on the disk."""
     check_writable(path)
+    if not is_recording:
+        check_no_recording(path)
     target = path.resolve()
     draft = target.with_name(f".bcictl-{secrets.token_hex(6)}.tmp")
     try:

@@ -22,6 +22,7 @@ from bcictl.cli.parameters import (
     split_names,
 )
 from bcictl.errors import BcictlError, InputError
+from bcictl.files import check_no_recording
 from bcictl.plain_words import describe_quality
 
 if TYPE_CHECKING:
@@ -111,6 +112,7 @@ def command(
     Outside a terminal, a simulated person is calibrated at --speed max.
     """
     check_output(output, *added, Path(recipe))
+    check_no_recording(output)
     from bcictl.contracts.source import StreamInfo
     from bcictl.devices import make_source
     from bcictl.reading import read

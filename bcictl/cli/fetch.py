@@ -102,7 +102,7 @@ def command(
                     state, downloaded = "downloaded", downloaded + 1
                 if output:
                     make_folder((output / name).parent)
-                    with write_atomically(output / name) as file:
+                    with write_atomically(output / name, is_recording=True) as file:
                         file.write((mirror.cache / name).read_bytes())
             line.say(f"{place}  {state}")
         files = [str(folder / name) for name in names]

@@ -1,7 +1,6 @@
 """The entry point: gathers the commands, and turns every failure into one message."""
 
 import contextlib
-import io
 import logging
 import os
 import signal
@@ -25,7 +24,7 @@ from bcictl.cli import (
     run,
     train,
 )
-from bcictl.cli.output import StderrHandler, say
+from bcictl.cli.output import StderrHandler, prepare_streams, say
 from bcictl.errors import BcictlError, InputError
 
 
@@ -58,9 +57,7 @@ for module in (
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+    prepare_streams()
     logging.basicConfig(handlers=[StderrHandler()])
     logging.captureWarnings(True)
     # As Ctrl-C does, so that drafts are removed and ports closed.

@@ -1,8 +1,10 @@
 """What every command prints, and where."""
 
 import contextlib
+import io
 import json
 import logging
+import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -15,6 +17,17 @@ _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object; all else goes to stderr."
 )
+
+
+def prepare_streams() -> None:
+    """Make printing safe whatever the encoding, and where a stream was closed, as by `>&-`."""
+    # In this order each takes its own free descriptor, which a serial port would otherwise get.
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode))  # noqa: PTH123, SIM115
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
 
 
 def printable(text: str) -> str:

@@ -79,7 +79,7 @@ class Mirror:
 
     def _store(self, name: str, content: bytes) -> None:
         make_folder((self.cache / name).parent)
-        with write_atomically(self.cache / name) as file:
+        with write_atomically(self.cache / name, is_recording=True) as file:
             file.write(content)
 
     def _get(self, name: str, progress: Progress) -> bytes:
