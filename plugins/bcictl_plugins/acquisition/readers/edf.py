@@ -12,12 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from bcictl import Array, Event, InputError, ReadHints, Recording
-from bcictl_plugins.acquisition.readers.base import FileReader
-from bcictl_plugins.acquisition.readers.competition import with_competition_classes
+from bcictl_plugins.acquisition.readers.base import DataSetReader
 from bcictl_plugins.acquisition.readers.details import MARK, PADDING, SKIP, Details, parse_details
 from bcictl_plugins.acquisition.readers.edf_header import BDF_MARK, Channel, EdfFile
 from bcictl_plugins.acquisition.readers.files import damaged
-from bcictl_plugins.acquisition.readers.physionet import with_physionet_classes
 from bcictl_plugins.acquisition.readers.signals import Signal, assemble, check_size
 
 _EDF_START = re.compile(rb"0 {7}.{160}(\d\d\D\d\d\D\d\d){2}", re.DOTALL)
@@ -27,17 +25,11 @@ _LONGEST_GAPS_S = 4 * 3600
 _TRIGGER_BITS = 0xFFFF
 
 
-class EdfReader(FileReader):
+class EdfReader(DataSetReader):
     """EDF and EDF+."""
 
     def recognises(self, path: Path, head: bytes) -> bool:
         return path.suffix.lower() == ".edf" or bool(_EDF_START.match(head))
-
-    def read(self, path: Path, hints: ReadHints) -> Recording:
-        recording = super().read(path, hints)
-        if recording.event_classes:
-            return recording
-        return with_competition_classes(with_physionet_classes(recording), path)
 
     def contents(self, path: Path, hints: ReadHints) -> Recording:
         file = EdfFile(path)

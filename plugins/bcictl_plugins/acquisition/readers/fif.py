@@ -7,9 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bcictl import InputError, ReadHints, Recording
+from bcictl import InputError, Recording
 from bcictl_plugins.acquisition.readers.details import SKIP, parse_details
-from bcictl_plugins.acquisition.readers.events_table import with_events_table
 from bcictl_plugins.acquisition.readers.files import damaged, not_continuous, truncated
 from bcictl_plugins.acquisition.readers.from_mne import MneReader, to_recording
 
@@ -26,11 +25,6 @@ class FifReader(MneReader):
     def recognises(self, path: Path, head: bytes) -> bool:
         return path.name.lower().endswith((".fif", ".fif.gz")) or head.startswith(_FIF_MARK)
 
-    def read(self, path: Path, hints: ReadHints) -> Recording:
-        guessed = super().read(path, hints)
-        # Classes that the file states come before those of a data set that it resembles.
-        return with_events_table(self._loaded, path) if self._loaded.event_classes else guessed
-
     def load(self, path: Path, mne: Any) -> Recording:
         content, suffix = _checked(path)
         # MNE needs a path to find the parts of a split file, but trusts its suffix.
@@ -40,13 +34,12 @@ class FifReader(MneReader):
             _checked(Path(part))
         recording = to_recording(raw, path, raw.ch_names)
         details = parse_details(raw.info["description"] or "", path)
-        self._loaded = replace(
+        return replace(
             recording,
             channels=tuple(details.names.get(name, name) for name in recording.channels),
             events=tuple(event for event in recording.events if event.label != SKIP),
             event_classes=details.classes,
         )
-        return self._loaded
 
 
 def _checked(path: Path) -> tuple[bytes, str]:

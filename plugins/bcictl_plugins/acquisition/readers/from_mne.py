@@ -10,23 +10,20 @@ from typing import Any
 import numpy as np
 
 from bcictl import Event, ReadHints, Recording, check_limits
-from bcictl_plugins.acquisition.readers.base import FileReader
+from bcictl_plugins.acquisition.readers.base import DataSetReader
 from bcictl_plugins.acquisition.readers.channel_kinds import is_trigger
-from bcictl_plugins.acquisition.readers.competition import with_competition_classes
-from bcictl_plugins.acquisition.readers.physionet import with_physionet_classes
 from bcictl_plugins.acquisition.readers.signals import Signal, assemble
 
 # Neuromag systems add up their trigger lines on one of these, and store each line as well.
 _SUMMED_TRIGGERS = {"STI 014", "STI014", "STI101"}
 
 
-class MneReader(FileReader):
-    """Reads a format with MNE, and adds the classes of a known data set."""
+class MneReader(DataSetReader):
+    """Reads a format with MNE."""
 
     def read(self, path: Path, hints: ReadHints) -> Recording:
         with _quiet_mne():
-            recording = super().read(path, hints)
-            return with_competition_classes(with_physionet_classes(recording), path)
+            return super().read(path, hints)
 
     def contents(self, path: Path, hints: ReadHints) -> Recording:
         import mne
