@@ -63,6 +63,8 @@ def test_text_is_no_formula_in_a_table(tmp_path):
     export(Recording(eeg(1, 9), ("@SUM(A1)",), 250, events), tmp_path / "a.csv")
     header, first, second, *_ = csv.reader((tmp_path / "a.csv").read_text().splitlines())
     assert (header[1], first[2], second[2]) == ("'@SUM(A1) (uV)", "'=1+1", "event 0")
+    copy = library.read(tmp_path / "a.csv")
+    assert (copy.channels, copy.events[0].label) == (("@SUM(A1)",), "=1+1")
 
 
 def test_values_that_edf_cannot_hold_are_refused(tmp_path):

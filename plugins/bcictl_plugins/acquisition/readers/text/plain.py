@@ -29,7 +29,7 @@ _TABLE_SUFFIXES = (".csv", ".tsv")
 _TEXT_SUFFIXES = (".txt", ".dat", ".asc", ".tab", ".log", "")
 _ONLY_NUMBERS = re.compile(r"[-+\d.,;eE\s]{1000}")
 
-_UNIT = re.compile(r"(.+?)(?:\s*[(\[](.*)[)\]]|[ _/]+([uµ\u03bcmn]?V))", re.IGNORECASE)
+_UNIT = re.compile(r"(.+?)(?:\s*[(\[]([^(\[]*)[)\]]|[ _/]+([uµ\u03bcmn]?V))", re.IGNORECASE)
 _TICKS_S = {
     "s|secs?|seconds?": 1.0,
     "ms|msecs?|millis(econds?)?": 1e-3,
