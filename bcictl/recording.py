@@ -45,6 +45,8 @@ class Recording:
     """What a known data set means by its event labels, such as `{"T1": "left"}`."""
     notes: tuple[str, ...] = ()
     """What the reader had to assume, to be shown to the user."""
+    joins: tuple[int, ...] = ()
+    """Each sample that follows a loss which the file itself leaves no room for."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", np.asarray(self.data, dtype=np.float64))
@@ -67,3 +69,11 @@ class Recording:
     @property
     def duration_s(self) -> float:
         return self.samples / self.rate_hz
+
+    def as_streamed(self) -> Array:
+        """`data` for a decoder: NaN at each join, which then blocks commands as any loss does."""
+        if not self.joins:
+            return self.data
+        data = self.data.copy()
+        data[:, self.joins] = np.nan
+        return data

@@ -1,7 +1,6 @@
 """Show the live loop: redrawn in a terminal, and as plain lines anywhere else."""
 
 import itertools
-import os
 import shutil
 import sys
 import time
@@ -9,10 +8,12 @@ from collections.abc import Mapping
 
 from bcictl.cli.drawing import draw_hand, draw_probabilities
 from bcictl.cli.output import printable, say
+from bcictl.cli.status_line import is_terminal
 from bcictl.contracts.hand import Gesture, HandStatus
 from bcictl.contracts.source import Chunk
 from bcictl.runtime.decoder import Step
 from bcictl.runtime.loop import Watcher
+from bcictl.storage.watcher import COMMAND
 
 _FRAME_S = 0.05
 _PLAIN_LINE_S = 10.0
@@ -24,7 +25,7 @@ class LiveView(Watcher):
     def __init__(self, advice: Mapping[str, str] | None = None) -> None:
         """`advice` says what the person can do in each state of the hand."""
         self._advice = advice or {}
-        self._draws = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
+        self._draws = is_terminal()
         self._step: Step | None = None
         self._status: HandStatus | None = None
         self._fault = ""
@@ -37,7 +38,9 @@ class LiveView(Watcher):
             self._line(self._step.time_s if self._step else 0, f"waiting  {chunk.fault}")
         self._fault = chunk.fault
         for event in chunk.events:
-            self._line(event.onset_s, f"cue      {event.label}")
+            # A recorded run brings its own commands, and a reader marks bad spans.
+            if not event.label.startswith((COMMAND, "BAD_")):
+                self._line(event.onset_s, f"cue      {event.label}")
 
     def step(self, step: Step, gesture: Gesture | None) -> None:
         previous, self._step = self._step, step

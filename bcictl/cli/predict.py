@@ -35,12 +35,13 @@ def command(
         recording = read(file, **reading)
         decoder = Decoder(model, recording.channels, recording.rate_hz, name=str(file))
         fired: Counter[str | None] = Counter()
+        data = recording.as_streamed()
         with write_atomically(output) as binary:
             text = io.TextIOWrapper(binary, encoding="utf-8", newline="")
             rows = csv.writer(text, lineterminator="\n")
             rows.writerow(["time_s", *(f"p_{name}" for name in model.classes), "command"])
             for start in range(0, recording.samples, _BLOCK):
-                for step in decoder.step(recording.data[:, start : start + _BLOCK]):
+                for step in decoder.step(data[:, start : start + _BLOCK]):
                     fired[step.command] += 1
                     probabilities = (f"{p:.9g}" for p in step.probabilities.values())
                     command_cell = spreadsheet_text(step.command or "")

@@ -1,5 +1,6 @@
 """The MATLAB files of the BCI Competitions, in the layouts of Graz and of Berlin."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -93,7 +94,8 @@ def _graz(path: Path, found: Sequence[dict[str, Any]]) -> Recording:
     signals = [
         Signal(n, "uV", rate_hz, row) for n, row in zip(protocol.channels, data, strict=True)
     ]
-    return assemble(path, signals, events, notes)
+    joins = tuple(itertools.accumulate(len(run["X"]) for run in found[:-1]))
+    return replace(assemble(path, signals, events, notes), joins=joins)
 
 
 def _graz_trials(run: dict[str, Any], protocol: _Protocol, rate_hz: float) -> list[Event]:

@@ -119,22 +119,20 @@ def choose_rate(path: Path, rates: Rates, clock: Clock | None) -> tuple[float, l
 
 def find_gaps(
     rate_hz: float, clock: Clock | None, counter: Array | None = None
-) -> tuple[list[Event], list[str]]:
-    """An event around each long loss of samples, and a note on all losses."""
+) -> tuple[tuple[int, ...], list[Event], list[str]]:
+    """The row after each long loss of samples, an event around it, and a note on all losses."""
     losses = {} if counter is None else _counter_losses(counter, rate_hz)
     losses |= clock.losses() if clock else {}
     if not losses:
-        return [], []
-    events = [
-        Event(max(row / rate_hz - _GAP_MARGIN_S, 0), 2 * _GAP_MARGIN_S, GAP)
-        for row, lost_s in losses.items()
-        if lost_s >= _SHORTEST_GAP_S
-    ]
+        return (), [], []
+    joins = tuple(sorted(row for row, lost_s in losses.items() if lost_s >= _SHORTEST_GAP_S))
+    events = [Event(max(row / rate_hz - _GAP_MARGIN_S, 0), 2 * _GAP_MARGIN_S, GAP) for row in joins]
     places = "once, at" if len(losses) == 1 else f"{len(losses)} times, first at"
-    return events, [
+    note = (
         f"The time or the sample counter jumps {places} {min(losses) / rate_hz:.2f} s, by about "
         f"{sum(losses.values()):.3g} s in all. The samples on either side were joined."
-    ]
+    )
+    return joins, events, [note]
 
 
 def _counter_losses(counter: Array, rate_hz: float) -> dict[int, float]:

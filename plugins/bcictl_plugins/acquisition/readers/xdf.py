@@ -36,13 +36,14 @@ class XdfReader(FileReader):
         clock = Clock.of(eeg["time_stamps"])
         rates = Rates(float(_field(eeg["info"], "nominal_srate")), hints.rate_hz)
         rate_hz, rate_notes = choose_rate(path, rates, clock)
-        events, gap_notes = find_gaps(rate_hz, clock)
+        joins, events, gap_notes = find_gaps(rate_hz, clock)
         for stream in markers:
             found = _markers(stream)
             moments = [event.onset_s for event in found]
             onsets = clock.onsets(moments, rate_hz) if clock else moments - eeg["time_stamps"][0]
             events += (replace(e, onset_s=at) for e, at in zip(found, onsets, strict=True))
-        return assemble(path, _signals(eeg, rate_hz), events, [*notes, *rate_notes, *gap_notes])
+        notes = [*notes, *rate_notes, *gap_notes]
+        return replace(assemble(path, _signals(eeg, rate_hz), events, notes), joins=joins)
 
 
 def _streams(path: Path) -> tuple[Stream, list[Stream], list[str]]:

@@ -33,7 +33,7 @@ class ReplaySource(Source):
         self._recording = read(
             self._path, rate_hz=self._rate_hz, unit=self._unit, names=self._names
         )
-        self._events = deque(self._recording.events)
+        self._data, self._events = self._recording.as_streamed(), deque(self._recording.events)
         self._position = 0
         return StreamInfo(self._recording.channels, self._recording.rate_hz)
 
@@ -45,4 +45,4 @@ class ReplaySource(Source):
         events = []
         while self._events and self._events[0].onset_s < self._position / recording.rate_hz:
             events.append(self._events.popleft())
-        return Chunk(recording.data[:, start : self._position], tuple(events))
+        return Chunk(self._data[:, start : self._position], tuple(events))

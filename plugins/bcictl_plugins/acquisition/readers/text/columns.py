@@ -3,7 +3,7 @@
 import re
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -118,7 +118,7 @@ def recording_of(
     rates = Rates(columns.stated_hz, hints.rate_hz, columns.usual_hz)
     rate_hz, rate_notes = choose_rate(table.path, rates, clock)
     counter = None if columns.counter is None else table.numbers[columns.counter]
-    events, gap_notes = find_gaps(rate_hz, clock, counter)
+    joins, events, gap_notes = find_gaps(rate_hz, clock, counter)
     events += (Event(row / rate_hz, 0.0, label) for row, label in marks)
     for column in columns.markers:
         cells = table.texts[column]
@@ -131,4 +131,4 @@ def recording_of(
         for column, name in columns.eeg.items()
     ]
     notes = [*table.notes, *columns.notes, *rate_notes, *gap_notes]
-    return assemble(table.path, signals, events, notes)
+    return replace(assemble(table.path, signals, events, notes), joins=joins)
