@@ -59,7 +59,7 @@ def command(
     from bcictl.cli.hand_controls import advice, controls
     from bcictl.cli.live_view import LiveView
     from bcictl.devices import make_hand, make_source
-    from bcictl.errors import InputError
+    from bcictl.errors import BcictlError, InputError
     from bcictl.runtime.actions import Actions
     from bcictl.runtime.loop import ControlLoop
     from bcictl.runtime.model import load
@@ -89,9 +89,11 @@ def command(
             loop = ControlLoop(model, stream, device, actions, watcher, requests)
             summary = loop.run(speed, seconds or math.inf)
         say(describe_run(summary))
-        if not recorder:
-            report(summary)
-            return
-        report({**summary, "recording": recorder.summary()})
-        recorder.check()
-        say(recorder.describe())
+        report({**summary, "recording": recorder.summary()} if recorder else summary)
+        if recorder:
+            recorder.check()
+            say(recorder.describe())
+        if summary["ended"] == "finished" and not summary["hand"]["was_armed"]:
+            is_stopped = summary["hand"]["state"] == "stopped"
+            fix = "When it is safe, run `bcictl hand clear`" if is_stopped else "See the warning"
+            raise BcictlError(f"The hand was never armed, so nothing moved. {fix}, and run again.")

@@ -10,7 +10,7 @@ STALLED = "no signal is coming; check the headset and its link"
 BEHIND = "the samples are too old; waiting for the stream to catch up"
 
 # Radio links deliver in bursts of half a second, and that is no fault.
-_OLDEST_S = 1.0
+OLDEST_S = 1.0
 _SLOWEST_CLOCK = 0.97
 _STEADY_S = 2.0
 _STEADY_WITHIN_S = 0.2
@@ -30,7 +30,7 @@ class Freshness:
         count, passed_s = chunk.samples.shape[1], now - self._samples_at
         if not count:
             self._lag_s -= chunk.lost / self._rate_hz
-            return replace(chunk, fault=chunk.fault or STALLED) if passed_s > _OLDEST_S else chunk
+            return replace(chunk, fault=chunk.fault or STALLED) if passed_s > OLDEST_S else chunk
         self._samples_at = now
         if not self._started:
             # What piled up while the hand was connecting goes into the warm-up.
@@ -39,7 +39,7 @@ class Freshness:
         signal_s = (count + chunk.lost) / self._rate_hz
         self._lag_s = max(0.0, self._lag_s + _SLOWEST_CLOCK * passed_s - signal_s)
         self._forgive_steady_lag(now)
-        stale = count - max(0, round((_OLDEST_S - self._lag_s) * self._rate_hz))
+        stale = count - max(0, round((OLDEST_S - self._lag_s) * self._rate_hz))
         if stale <= 0:
             return chunk
         samples = chunk.samples.astype(np.float64)

@@ -13,7 +13,7 @@ from bcictl.devices import blame
 from bcictl.runtime import pace
 from bcictl.runtime.actions import Actions
 from bcictl.runtime.decoder import WARMING_UP, Decoder, Step
-from bcictl.runtime.freshness import Freshness
+from bcictl.runtime.freshness import OLDEST_S, Freshness
 from bcictl.runtime.glide import Glide
 from bcictl.runtime.model import Model
 from bcictl.runtime.requests import Requests
@@ -26,7 +26,6 @@ log = logging.getLogger(__name__)
 _HEARTBEAT_S = 0.025
 _LAST_MOVE_S = 3.0
 _STILL_S = 0.15
-_OLDEST_STEP_S = 1.0
 _SILENT_SOURCE_S = 0.3
 
 
@@ -134,7 +133,7 @@ class ControlLoop:
                 self._times.add(time.perf_counter() - before, len(steps))
             self._poll()
             for step in steps:
-                self._act(step, fresh=samples / stream.rate_hz - step.time_s <= _OLDEST_STEP_S)
+                self._act(step, fresh=samples / stream.rate_hz - step.time_s <= OLDEST_S)
             self._gate.backlog.add(signal_s)
             if chunk.fault or (
                 self._source.live and time.monotonic() - self._stepped_at > _SILENT_SOURCE_S
@@ -208,6 +207,7 @@ class ControlLoop:
                 "sent": status.sent,
                 "acknowledged": status.acknowledged,
                 "state": status.state,
+                "was_armed": self._gate.was_armed,
                 "positions": list(status.positions),
             },
         }

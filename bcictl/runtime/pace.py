@@ -22,6 +22,9 @@ class Backlog:
 
     Clocks cannot say when that is over, since a source may also have dropped samples unseen.
     The rate can: it is over once signal comes at the pace of real time again.
+
+    This holds back the hand after the loop's own pause, such as connecting to it. `Freshness`
+    cannot: it judges the source, from the first samples on, and forgives a lag that stays.
     """
 
     def __init__(self) -> None:

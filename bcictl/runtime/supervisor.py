@@ -23,6 +23,7 @@ class Supervisor:
     def __init__(self, hand: Hand, requests: Requests, live: bool) -> None:
         self.status = HandStatus("disconnected")
         self.backlog = pace.Backlog()
+        self.was_armed = False
         self._hand, self._requests, self._live = hand, requests, live
         self._alive_at = pace.now()
         self._void_before = 0.0
@@ -127,4 +128,5 @@ class Supervisor:
                 self._cause = "its stop was cleared"
         elif not self._armed:
             self._hand.arm()
-            self._armed, self._cause = True, ""
+            self._armed = self.was_armed = True
+            self._cause = ""

@@ -69,6 +69,13 @@ def test_a_run_waits_for_a_hand_that_was_already_stopped(plug, start):
     assert board.driven()
 
 
+def test_a_run_whose_hand_stayed_stopped_fails(plug, model_path):
+    board = plug("serial")
+    bcictl_json("hand", "stop", "--hand", board.spec)
+    result = bcictl("run", model_path, "--source", "sim", "--hand", board.spec, "--seconds", "0.3")
+    assert_refused(result, "nothing moved", "bcictl hand clear", code=1)
+
+
 def test_a_named_hand_is_the_only_one_reached(plug, start):
     board, maestro, idle = plug("serial", "a"), plug("maestro", "b"), plug("serial", "c")
     runs = [start(board), start(maestro)]
