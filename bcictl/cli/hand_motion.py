@@ -64,7 +64,7 @@ def test(spec: str, settings_path: Path | None, as_json: bool) -> None:
             count = len(make(settings.gesture("open")).positions)
             for index, finger in enumerate(FINGERS[:count]):
                 alone = Gesture(finger, tuple(float(other == index) for other in range(count)))
-                say(f"Closing the {finger}.")
+                say(f"Closing: {finger}.")
                 reached[finger] = make(alone).positions[index]
                 if reached[finger] < 1 - _NEAR:
                     say(f"  It got to {reached[finger]:.0%}: it has no servo set, or is blocked.")

@@ -27,7 +27,7 @@ def check_signal(
 ) -> None:
     """With `keys`, the person may mend an electrode and have it checked again."""
     while True:
-        say(f"Checking the signal of {len(used)} electrodes. Sit still.")
+        say(f"Checking the signal of {list_names(used)}. Sit still.")
         heard = listen(source, stream, _CHECK_S)
         if not heard.electrodes:
             raise BcictlError(
@@ -55,7 +55,7 @@ def check_signal(
 
 
 def instruct(source: Source, stream: StreamInfo, cues: Cues, keys: Keys | None) -> None:
-    say(f"{cues.trials} trials, in about {math.ceil(cues.remaining_s / 60)} minutes.")
+    say(f"{cues.trials} trials, in about {math.ceil(cues.remaining_s / 60)} min.")
     for sentence in INSTRUCTIONS:
         say(textwrap.fill(sentence, _WIDTH, initial_indent="  - ", subsequent_indent="    "))
     if keys:

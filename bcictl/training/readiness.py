@@ -30,7 +30,8 @@ def check_recipe(recipe: Recipe) -> None:
 def check_stages(recipe: Recipe, stream: StreamInfo, classes: Sequence[str]) -> None:
     """Refuse stages that do not suit these channels and this rate."""
     hop = max(1, int(stream.rate_hz / 10))
-    layout = Layout(stream.channels, stream.rate_hz, hop, tuple(classes))
+    window_steps = max(1, round(recipe.window_s * stream.rate_hz / hop))
+    layout = Layout(stream.channels, stream.rate_hz, hop, tuple(classes), (), window_steps)
     for link in make_links(recipe):
         with link.blamed():
             layout = link.stage.prepare(layout)
