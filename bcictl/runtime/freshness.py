@@ -12,7 +12,7 @@ BEHIND = "the samples are too old; waiting for the stream to catch up"
 # Radio links deliver in bursts of half a second, and that is no fault.
 OLDEST_S = 1.0
 _SLOWEST_CLOCK = 0.97
-_STEADY_S = 2.0
+_STEADY_S = 1.2
 _STEADY_WITHIN_S = 0.2
 
 
