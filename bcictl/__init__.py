@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bcictl.channels import channel_key as channel_key
     from bcictl.channels import find_channels as find_channels
+    from bcictl.contracts.chain import Chain as Chain
     from bcictl.contracts.graph import Graph as Graph
     from bcictl.contracts.graph import Tensor as Tensor
     from bcictl.contracts.hand import FINGERS as FINGERS
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from bcictl.contracts.stage import Layout as Layout
     from bcictl.contracts.stage import SequenceStage as SequenceStage
     from bcictl.contracts.stage import SpatialStage as SpatialStage
+    from bcictl.contracts.stage import Stage as Stage
     from bcictl.contracts.stage import StreamStage as StreamStage
     from bcictl.contracts.stage import WindowStage as WindowStage
     from bcictl.errors import BcictlError as BcictlError
@@ -48,6 +50,7 @@ if TYPE_CHECKING:
 
 _EXPORTS = {
     "channels": ("channel_key", "find_channels"),
+    "contracts.chain": ("Chain",),
     "contracts.graph": ("Graph", "Tensor"),
     "contracts.hand": ("FINGERS", "Gesture", "Hand", "HandStatus"),
     "contracts.reader": ("GAP", "ReadHints", "Reader"),
@@ -57,6 +60,7 @@ _EXPORTS = {
         "Layout",
         "SequenceStage",
         "SpatialStage",
+        "Stage",
         "StreamStage",
         "WindowStage",
     ),

@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeVar
 from bcictl.errors import BcictlError, InputError, did_you_mean
 
 T = TypeVar("T")
+Nested = Callable[[type, Any], Any]
 
 _PLAIN_WORDS = {
     bool: "true or false",
@@ -25,8 +26,17 @@ def parameters(factory: Callable[..., Any], skip: int = 0) -> dict[str, inspect.
     return {p.name: p for p in found if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
 
 
-def build(factory: Callable[..., T], options: Mapping[str, Any], where: str, *arguments: Any) -> T:
-    """Call `factory` with a user's options. `where` tells the user where they wrote them."""
+def build(
+    factory: Callable[..., T],
+    options: Mapping[str, Any],
+    where: str,
+    *arguments: Any,
+    nested: Nested = lambda kind, value: value,
+) -> T:
+    """Call `factory` with a user's options. `where` tells the user where they wrote them.
+
+    `nested` makes the value of an option that is annotated with a class, or raises TypeError.
+    """
     accepted = parameters(factory, skip=len(arguments))
     spellings = {name.casefold(): name for name in accepted}
     hints = _type_hints(factory)
@@ -37,7 +47,7 @@ def build(factory: Callable[..., T], options: Mapping[str, Any], where: str, *ar
             hint = did_you_mean(written, accepted)
             raise InputError(f"{where}: there is no option '{written}'. {hint}")
         try:
-            checked[name] = _convert(value, hints.get(name, Any))
+            checked[name] = _convert(value, hints.get(name, Any), nested)
         except TypeError:
             raise InputError(
                 f"{where}: '{name}' must be {_describe(hints[name])}, not {value!r:.60}."
@@ -59,13 +69,13 @@ def _type_hints(factory: Callable[..., Any]) -> dict[str, Any]:
         return {}
 
 
-def _convert(value: Any, hint: Any) -> Any:
+def _convert(value: Any, hint: Any, nested: Nested) -> Any:
     """`value` as the hinted type. Raises TypeError if it is not one."""
     origin, members = typing.get_origin(hint), typing.get_args(hint)
     if origin in (typing.Union, types.UnionType):
         for member in members:
             try:
-                return _convert(value, member)
+                return _convert(value, member, nested)
             except TypeError:
                 continue
     elif origin is Literal:
@@ -74,14 +84,16 @@ def _convert(value: Any, hint: Any) -> Any:
                 return member
     elif origin is list:
         if isinstance(value, list):
-            return [_convert(item, members[0]) for item in value]
+            return [_convert(item, members[0], nested) for item in value]
     elif origin is dict:
         if isinstance(value, dict):
-            return {key: _convert(item, members[1]) for key, item in value.items()}
+            return {key: _convert(item, members[1], nested) for key, item in value.items()}
     elif hint is float:
         if type(value) in (int, float) and math.isfinite(value):
             return float(value)
-    elif type(value) is hint or hint not in (*_PLAIN_WORDS, types.NoneType):
+    elif hint not in (*_PLAIN_WORDS, types.NoneType):
+        return nested(hint, value) if origin is None and isinstance(hint, type) else value
+    elif type(value) is hint:
         return value
     raise TypeError
 
@@ -96,4 +108,7 @@ def _describe(hint: Any) -> str:
         return f"a table with each value {_describe(members[1])}"
     if members:
         return " or ".join(_describe(m) for m in members if m is not types.NoneType)
+    if hasattr(hint, "export"):
+        table = '{name = "lda"}'
+        return f"stages, as in [{table}]" if hint.__name__ == "Chain" else f"a stage, as in {table}"
     return _PLAIN_WORDS.get(hint, "a value")

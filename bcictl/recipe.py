@@ -18,6 +18,14 @@ class StageSpec:
     name: str
     options: dict[str, Any]
 
+    @classmethod
+    def of(cls, table: dict[str, Any], where: str) -> "StageSpec":
+        options = lower_keys(table, where)
+        name = options.pop("name", None)
+        if not isinstance(name, str):
+            raise InputError(f'{where} has no name. Add one, such as name = "lda".')
+        return cls(name, options)
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -37,14 +45,7 @@ class Recipe:
             raise InputError("there are no stages. Add a [[stage]] table for each.")
 
     def stages(self) -> list[StageSpec]:
-        specs = []
-        for number, table in enumerate(self.stage, start=1):
-            options = lower_keys(table, f"stage {number}")
-            name = options.pop("name", None)
-            if not isinstance(name, str):
-                raise InputError(f'stage {number} has no name. Add one, such as name = "lda".')
-            specs.append(StageSpec(name, options))
-        return specs
+        return [StageSpec.of(table, f"stage {k}") for k, table in enumerate(self.stage, start=1)]
 
 
 def find_recipe(name_or_path: str | os.PathLike[str]) -> Path:

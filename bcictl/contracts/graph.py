@@ -1,7 +1,9 @@
 """The small builder with which a stage writes its part of the ONNX graph."""
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import onnx
@@ -9,6 +11,9 @@ from numpy.typing import DTypeLike
 from onnx import helper, numpy_helper
 
 from bcictl.recording import Array
+
+if TYPE_CHECKING:
+    from bcictl.contracts.stage import Stage
 
 # Pinned, because onnx's defaults run ahead of the runtimes that users have.
 IR_VERSION = 8
@@ -87,6 +92,19 @@ class Graph:
         self._constants: dict[str, onnx.TensorProto] = {}
         self._states: dict[Tensor, Tensor | None] = {}
         self._domains = {""}
+        self._scopes: list[tuple[str, Stage]] = []
+        self._stages_seen = 0
+
+    @contextlib.contextmanager
+    def scope(self, stage: "Stage") -> Iterator[None]:
+        """Name what is added meanwhile after this stage, for `bcictl export`."""
+        self._stages_seen += 1
+        name = stage._recipe_name or type(stage).__name__.lower()
+        self._scopes.append((f"{self._stages_seen:02}-{name}", stage))
+        try:
+            yield
+        finally:
+            self._scopes.pop()
 
     def op(self, op_type: str, *operands: Operand, **attributes: Any) -> Tensor:
         """Add a standard ONNX operator with one output. Arrays and numbers become constants."""

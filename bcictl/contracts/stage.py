@@ -8,6 +8,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from bcictl.contracts.graph import Graph, Tensor
 from bcictl.recording import Array
 
@@ -31,13 +33,38 @@ class Layout:
 class Stage(ABC):
     """One link of a recipe. The constructor's parameters are its options."""
 
+    stepwise = False
+    """Set it where rounding can make the output jump, as at a tree's split. The exported graph
+    must then choose the same class in 99.9 % of steps, in place of the same probabilities."""
+
+    _recipe_name = ""
+
+    @property
+    def learns(self) -> bool:
+        """If not, its output is computed once for all folds."""
+        return type(self).fit is not Stage.fit or type(self).fit_trials is not Stage.fit_trials
+
     def prepare(self, layout: Layout) -> Layout:
         """Adapt to the input, or raise an `InputError`. Give the layout of the output."""
         return layout
 
     def fit(self, X: Array, y: Array) -> Self:
         """Learn from labelled windows of this stage's input. Leave it out if there is nothing."""
+        if type(self).fit_trials is not Stage.fit_trials:
+            return self.fit_trials(X, y, np.arange(len(y)))
         return self
+
+    def fit_trials(self, X: Array, y: Array, trials: Array) -> Self:
+        """Write this in place of `fit` to cross-validate, or to fit nested stages.
+
+        The windows of one trial, or of the rest between two, have one class and one number in
+        `trials`. They overlap, so keep them on one side of any split.
+        """
+        return self if type(self).fit is Stage.fit else self.fit(X, y)
+
+    def inliers(self, X: Array, y: Array) -> Array | None:
+        """Once fitted: a mask of the training windows that later stages may learn from."""
+        return None
 
     @abstractmethod
     def transform(self, X: Array) -> Array:
@@ -75,6 +102,9 @@ class SpatialStage(Stage):
 
 class Classifier(WindowStage):
     """The last stage. It gets a row of features an example, and gives a probability a class."""
+
+    takes_rows = True
+    """Clear it to get the input in the shape that the stage before gave it."""
 
     @abstractmethod
     def predict_proba(self, X: Array) -> Array:

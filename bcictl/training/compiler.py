@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 import onnx
 
+from bcictl.contracts.chain import export_stage
 from bcictl.contracts.graph import Graph, Tensor
-from bcictl.contracts.stage import Classifier, WindowStage
+from bcictl.contracts.stage import WindowStage
 from bcictl.devices import blame
 from bcictl.errors import BcictlError
 from bcictl.recording import Array
 from bcictl.runtime.model import METADATA_KEY, Network
+from bcictl.training.assembly import Link
 from bcictl.training.dataset import Dataset
-from bcictl.training.pipeline import Link
 
 _TOLERANCE = 1e-4
+_LEAST_AGREEMENT = 0.999
 
 
 def compile_stages(links: list[Link], dataset: Dataset) -> onnx.ModelProto:
@@ -27,21 +29,25 @@ def compile_stages(links: list[Link], dataset: Dataset) -> onnx.ModelProto:
         if isinstance(link.stage, WindowStage) and not windowed:
             x, windowed = _last_window(graph, x, dataset.window_steps * layout.hop), True
         with blame(f"export of the {link.label}"):
-            x = link.stage.export(graph, x.reshape(-1) if isinstance(link.stage, Classifier) else x)
+            x = export_stage(link.stage, graph, x)
     with blame("export of the recipe"):
         return graph.build(x.reshape(len(layout.classes)))
 
 
-def check_parity(model: onnx.ModelProto, dataset: Dataset, expected: list[Array]) -> float:
+def check_parity(
+    model: onnx.ModelProto, dataset: Dataset, expected: list[Array], stepwise: bool
+) -> float:
     """The largest difference from the Python stages' probabilities on the training data."""
     with blame("exported graph"):
         network = Network(model.SerializeToString())
-        differences = [
-            np.abs(network.run(run.signal) - probabilities).max()
-            for run, probabilities in zip(dataset.runs, expected, strict=True)
-        ]
-    difference = float(np.max(differences))
-    if not difference <= _TOLERANCE:
+        exported = np.concatenate([network.run(run.signal) for run in dataset.runs])
+    python = np.concatenate(expected)
+    difference = float(np.abs(exported - python).max())
+    # Where classes tie, either is the same choice.
+    chosen = python[np.arange(len(python)), exported.argmax(axis=1)]
+    agreement = np.mean(chosen >= python.max(axis=1) - _TOLERANCE)
+    excused = stepwise and np.isfinite(difference) and agreement >= _LEAST_AGREEMENT
+    if not (difference <= _TOLERANCE or excused):
         raise BcictlError(
             f"The exported graph differs from the Python stages by {difference:.2g}, so no model "
             "was made. One stage's export does not match its transform: try the "

@@ -65,6 +65,15 @@ class Dataset:
     def trial_counts(self) -> Counter[str]:
         return Counter(trial.label for run in self.runs for trial in run.schedule.trials)
 
+    def trial_numbers(self) -> list[Array]:
+        """For each step of each run, a number that it shares with its trial or stretch of rest."""
+        numbers, first, classes = [], 0, len(self.layout.classes)
+        for run in self.runs:
+            starts = sorted(trial.onset_s + REACTION_S for trial in run.schedule.trials)
+            numbers.append((first + np.searchsorted(starts, run.times)) * classes + run.labels)
+            first += len(starts) + 1
+        return numbers
+
 
 def make_dataset(
     recordings: Sequence[Recording],

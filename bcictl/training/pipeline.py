@@ -1,70 +1,21 @@
-"""Make a recipe's stages and fit them, one after another, on sliding windows."""
+"""Fit a recipe's stages, one after another, on sliding windows."""
 
-import contextlib
 import copy
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from bcictl.contracts.stage import Classifier, SequenceStage, Stage, StreamStage, WindowStage
-from bcictl.devices import blame
-from bcictl.errors import InputError
-from bcictl.options import build
-from bcictl.recipe import Recipe
+from bcictl.contracts.chain import input_for
+from bcictl.contracts.stage import SequenceStage, Stage
 from bcictl.recording import Array
-from bcictl.registry import installed
+from bcictl.training.assembly import Link
 from bcictl.training.dataset import UNLABELLED, Dataset
-from bcictl.training.estimators import as_stage
-from bcictl.training.trace import Trace, input_for
+from bcictl.training.trace import Trace
 
 # Neighbouring windows are nearly the same, so leaving some out costs little.
 _TRAINING_STRIDE = 2
 _TRAINING_BYTES = 512 * 2**20
-
-
-@dataclass(frozen=True)
-class Link:
-    """A stage, and how to name it to the user."""
-
-    label: str
-    stage: Stage
-
-    @contextlib.contextmanager
-    def blamed(self) -> Iterator[None]:
-        with blame(self.label):
-            try:
-                yield
-            except (InputError, ValueError) as error:
-                raise InputError(f"The {self.label}: {error}") from error
-
-
-def make_links(recipe: Recipe) -> list[Link]:
-    """The recipe's stages, unfitted. Refuses a recipe that could not end in a model file."""
-    links: list[Link] = []
-    for spec in recipe.stages():
-        label = f"stage '{spec.name}' of the recipe '{recipe.name}'"
-        plugin = installed().find(spec.name, "preprocessing", "feature", "classifier", what="stage")
-        with blame(label):
-            stage = as_stage(build(plugin.provider, spec.options, f"The {label}"), f"The {label}")
-        if isinstance(stage, StreamStage) and any(isinstance(k.stage, WindowStage) for k in links):
-            raise InputError(
-                f"The {label} needs the continuous signal. Move it before the features."
-            )
-        links.append(Link(label, stage))
-    is_classifier = [isinstance(link.stage, Classifier) for link in links]
-    if any(is_classifier[:-1]) or not is_classifier[-1]:
-        raise InputError(
-            f"The recipe '{recipe.name}' must have one classifier, as its last stage. "
-            "`bcictl plugins` lists them."
-        )
-    if not any(isinstance(link.stage, WindowStage) for link in links[:-1]):
-        raise InputError(
-            f"The {links[-1].label} would get raw samples. Put a feature stage, such as "
-            "log-power, before it."
-        )
-    return links
 
 
 class Pipeline:
@@ -77,9 +28,10 @@ class Pipeline:
                 layout = link.stage.prepare(layout)
         window = dataset.window_steps * layout.hop
         self._traces = [Trace.of(run.signal, layout.hop, window) for run in dataset.runs]
+        self._trials = dataset.trial_numbers()
         self._fixed: list[Link] = []
         self._learning = list(links)
-        while self._learning and not _learns(self._learning[0].stage):
+        while self._learning and not self._learning[0].stage.learns:
             self._fixed.append(self._learning.pop(0))
             self._traces = _through(self._fixed[-1], self._traces)
 
@@ -94,16 +46,25 @@ class Pipeline:
                 sequences, by_step = _stretches(traces, labels, held_out)
                 with link.blamed():
                     link.stage.fit_sequences([input_for(link.stage, X) for X in sequences], by_step)
-            elif _learns(link.stage):
-                X, y = _examples(traces, labels)
+            elif link.stage.learns:
+                X, y, trials = _examples(traces, labels, self._trials)
                 with link.blamed():
-                    link.stage.fit(input_for(link.stage, X), y)
+                    link.stage.fit_trials(input_for(link.stage, X), y, trials)
+            if type(link.stage).inliers is not Stage.inliers:
+                with link.blamed():
+                    labels = [
+                        _inliers(link.stage, *run) for run in zip(traces, labels, strict=True)
+                    ]
             traces = _through(link, traces)
         return self._fixed + links, [trace.values for trace in traces]
 
 
-def _learns(stage: Stage) -> bool:
-    return type(stage).fit is not Stage.fit
+def _inliers(stage: Stage, trace: Trace, labels: Array) -> Array:
+    """The labels, less those of the windows that the stage rejects."""
+    labels, steps = labels.copy(), np.flatnonzero(labels != UNLABELLED)
+    if len(steps) and (kept := stage.inliers(trace.take(steps), labels[steps])) is not None:
+        labels[steps[~kept]] = UNLABELLED
+    return labels
 
 
 def _through(link: Link, traces: list[Trace]) -> list[Trace]:
@@ -111,14 +72,17 @@ def _through(link: Link, traces: list[Trace]) -> list[Trace]:
         return [trace.through(link.stage) for trace in traces]
 
 
-def _examples(traces: list[Trace], labels: list[Array]) -> tuple[Array, Array]:
+def _examples(
+    traces: list[Trace], labels: list[Array], trials: list[Array]
+) -> tuple[Array, Array, Array]:
     labelled = [np.flatnonzero(run_labels != UNLABELLED) for run_labels in labels]
     all_bytes = traces[0].take(np.arange(1)).nbytes * sum(map(len, labelled))
     stride = max(_TRAINING_STRIDE, math.ceil(all_bytes / _TRAINING_BYTES))
     chosen = [steps[::stride] for steps in labelled]
     X = [trace.take(steps) for trace, steps in zip(traces, chosen, strict=True) if len(steps)]
     y = [run_labels[steps] for run_labels, steps in zip(labels, chosen, strict=True)]
-    return np.concatenate(X), np.concatenate(y)
+    numbers = [run_trials[steps] for run_trials, steps in zip(trials, chosen, strict=True)]
+    return np.concatenate(X), np.concatenate(y), np.concatenate(numbers)
 
 
 def _stretches(

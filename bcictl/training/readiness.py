@@ -15,8 +15,8 @@ from bcictl.options import build
 from bcictl.recipe import Recipe
 from bcictl.recording import IGNORE, REST, Recording
 from bcictl.runtime.controller import Timing
+from bcictl.training.assembly import make_links
 from bcictl.training.dataset import FEWEST_TRIALS
-from bcictl.training.pipeline import make_links
 from bcictl.training.trials import check_events, schedule_of
 
 _TRIAL_S = 4.0

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bcictl.contracts.stage import Classifier, SequenceStage, Stage, WindowStage
+from bcictl.contracts.chain import input_for
+from bcictl.contracts.stage import SequenceStage, Stage, WindowStage
 from bcictl.recording import Array
 
 _BATCH_BYTES = 16 * 2**20
@@ -60,7 +61,3 @@ class Trace:
         padded = np.pad(self.values, ((0, 0), (0, 0), (self.window - self.hop, 0)))
         windows = sliding_window_view(padded, self.window, axis=-1)[:, :, :: self.hop]
         return replace(self, values=np.moveaxis(windows, 2, 0), stepped=True)
-
-
-def input_for(stage: Stage, examples: Array) -> Array:
-    return examples.reshape(len(examples), -1) if isinstance(stage, Classifier) else examples

@@ -14,10 +14,11 @@ from bcictl.recipe import load_recipe
 from bcictl.recording import REST, Array, Recording
 from bcictl.runtime.controller import Timing
 from bcictl.runtime.model import FORMAT_VERSION, Model
+from bcictl.training.assembly import make_links
 from bcictl.training.compiler import check_parity, compile_stages, serialise
 from bcictl.training.dataset import Dataset, make_dataset
 from bcictl.training.folds import Fold, make_folds
-from bcictl.training.pipeline import Pipeline, make_links
+from bcictl.training.pipeline import Pipeline
 from bcictl.training.thresholds import Rehearsal, choose_threshold
 from bcictl.training.verdict import judge, switch_events
 
@@ -59,7 +60,7 @@ def train(
     fitted, expected = pipeline.fit([run.labels for run in dataset.runs])
     progress("Compiling to ONNX and checking it against the Python stages")
     graph = compile_stages(fitted, dataset)
-    difference = check_parity(graph, dataset, expected)
+    difference = check_parity(graph, dataset, expected, any(link.stepwise for link in links))
 
     thresholds = {name: threshold for name in layout.classes if name != REST}
     description = {

@@ -7,7 +7,13 @@ from bcictl import hookimpl
 
 @hookimpl
 def bcictl_classifiers() -> dict[str, type[Any]]:
-    from bcictl_plugins.classifiers import linear
+    from bcictl_plugins.classifiers import linear, voting
     from bcictl_plugins.classifiers.two_step.classifier import TwoStep
 
-    return {"lda": linear.Lda, "logistic": linear.Logistic, "two-step": TwoStep}
+    return {
+        "lda": linear.Lda,
+        "logistic": linear.Logistic,
+        "two-step": TwoStep,
+        "vote": voting.Vote,
+        "one-against-one": voting.OneAgainstOne,
+    }

@@ -1,0 +1,94 @@
+"""Make a recipe's stages, and those nested in them, before there is any data."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from bcictl.contracts.chain import Chain, takes_rows
+from bcictl.contracts.stage import Classifier, SequenceStage, Stage, StreamStage, WindowStage
+from bcictl.devices import blame
+from bcictl.errors import InputError
+from bcictl.options import build
+from bcictl.recipe import Recipe, StageSpec
+from bcictl.registry import installed
+from bcictl.training.estimators import as_stage
+
+
+@dataclass(frozen=True)
+class Link:
+    """A stage, and how to name it to the user."""
+
+    label: str
+    stage: Stage
+    stepwise: bool = False
+    """Whether it is, or holds, a stage that is `stepwise`."""
+
+    @contextlib.contextmanager
+    def blamed(self) -> Iterator[None]:
+        with blame(self.label):
+            try:
+                yield
+            except (InputError, ValueError) as error:
+                raise InputError(f"The {self.label}: {error}") from error
+
+
+def make_links(recipe: Recipe) -> list[Link]:
+    """The recipe's stages, unfitted. Refuses a recipe that could not end in a model file."""
+    links: list[Link] = []
+    made: list[Stage] = []
+    for spec in recipe.stages():
+        label, first = f"stage '{spec.name}' of the recipe '{recipe.name}'", len(made)
+        stage = _make(spec, label, made)
+        if isinstance(stage, StreamStage) and any(isinstance(k.stage, WindowStage) for k in links):
+            raise InputError(
+                f"The {label} needs the continuous signal. Move it before the features."
+            )
+        links.append(Link(label, stage, any(each.stepwise for each in made[first:])))
+    is_classifier = [isinstance(link.stage, Classifier) for link in links]
+    if any(is_classifier[:-1]) or not is_classifier[-1]:
+        raise InputError(
+            f"The recipe '{recipe.name}' must have one classifier, as its last stage. "
+            "`bcictl plugins` lists them."
+        )
+    has_features = any(isinstance(s, WindowStage) and not isinstance(s, Classifier) for s in made)
+    if any(map(takes_rows, made)) and not has_features:
+        raise InputError(
+            f"The {links[-1].label} would get raw samples. Put a feature stage, such as "
+            "log-power, before it."
+        )
+    return links
+
+
+def _make(spec: StageSpec, label: str, made: list[Stage]) -> Stage:
+    """Adds the stage to `made`, after those that it holds."""
+
+    def nested(kind: type, value: Any) -> Any:
+        if not issubclass(kind, Stage):
+            return value
+        tables = value if kind is Chain and isinstance(value, list) else [value]
+        if not tables or not all(isinstance(table, dict) for table in tables):
+            raise TypeError
+        stages = [_make_nested(table, label, kind, made) for table in tables]
+        return Chain(stages) if kind is Chain else stages[0]
+
+    plugin = installed().find(spec.name, "preprocessing", "feature", "classifier", what="stage")
+    with blame(label):
+        candidate = build(plugin.provider, spec.options, f"The {label}", nested=nested)
+        made.append(as_stage(candidate, f"The {label}"))
+    made[-1]._recipe_name = plugin.name
+    return made[-1]
+
+
+def _make_nested(table: dict[str, Any], outer: str, kind: type, made: list[Stage]) -> Stage:
+    spec = StageSpec.of(table, f"A stage inside the {outer}")
+    label = f"stage '{spec.name}' inside the {outer}"
+    stage = _make(spec, label, made)
+    if isinstance(stage, StreamStage | SequenceStage):
+        raise InputError(
+            f"The {label} carries state from step to step, so it cannot be nested. Give it a "
+            "[[stage]] table of its own."
+        )
+    if kind is not Chain and not isinstance(stage, kind):
+        raise InputError(f"The {label} must be a {kind.__name__}. `bcictl plugins` lists them.")
+    return stage
