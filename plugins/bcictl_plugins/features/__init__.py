@@ -7,14 +7,25 @@ from bcictl import hookimpl
 
 @hookimpl
 def bcictl_features() -> dict[str, type[Any]]:
-    from bcictl_plugins.features import covariance, csp, mean, power, tangent
+    from bcictl_plugins.features import covariance, csp, dwt, hjorth, mean, power, tangent
+    from bcictl_plugins.features.drift import FollowDrift
+    from bcictl_plugins.features.ranked_csp import RankedCsp
+    from bcictl_plugins.features.ranking import LaplacianScore
+    from bcictl_plugins.features.rstfc import Rstfc
     from bcictl_plugins.features.side_by_side import SideBySide
 
     return {
         "csp": csp.Csp,
+        "ranked-csp": RankedCsp,
+        "rstfc": Rstfc,
+        "laplacian-score": LaplacianScore,
+        "follow-drift": FollowDrift,
         "log-power": power.LogPower,
+        "log-variance": power.LogVariance,
         "mean": mean.Mean,
         "covariance": covariance.Covariance,
         "tangent-space": tangent.TangentSpace,
         "side-by-side": SideBySide,
+        "dwt": dwt.Dwt,
+        "hjorth": hjorth.Hjorth,
     }

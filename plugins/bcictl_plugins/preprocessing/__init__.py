@@ -7,7 +7,8 @@ from bcictl import hookimpl
 
 @hookimpl
 def bcictl_preprocessing() -> dict[str, type[Any]]:
-    from bcictl_plugins.preprocessing import filters, references
+    from bcictl_plugins.preprocessing import baseline, filters, motor_ica, references
+    from bcictl_plugins.preprocessing.packets import WaveletPackets
 
     return {
         "pick": references.Pick,
@@ -16,4 +17,8 @@ def bcictl_preprocessing() -> dict[str, type[Any]]:
         "notch": filters.Notch,
         "bandpass": filters.Bandpass,
         "filter-bank": filters.FilterBank,
+        "chebyshev-bank": filters.ChebyshevBank,
+        "ipms": baseline.TrailingBaseline,
+        "motor-ica": motor_ica.MotorIca,
+        "wavelet-packets": WaveletPackets,
     }

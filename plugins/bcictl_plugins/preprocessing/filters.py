@@ -59,6 +59,37 @@ class FilterBank(IirStage):
         return [_butterworth(band, self.order, rate_hz) for band in self.bands_hz]
 
 
+@dataclass
+class ChebyshevBank(IirStage):
+    """Split the signal into bands, each a causal Chebyshev type II band-pass."""
+
+    bands_hz: list[list[float]] = field(default_factory=lambda: [[3, 10], [7, 15], [11, 36]])
+    """The edges at which the full attenuation is reached; what passes is narrower."""
+    order: int = 5
+    attenuation_db: float = 34.0
+    broadband: bool = False
+    """Keep the input too, as the last band."""
+
+    def prepare(self, layout: Layout) -> Layout:
+        whole = [[0.0, layout.rate_hz / 2]] * self.broadband
+        return _with_bands(super().prepare(layout), self.bands_hz + whole)
+
+    def design(self, rate_hz: float) -> list[Array]:
+        if not self.bands_hz:
+            raise InputError("'bands_hz' is empty. Give bands such as [[7, 15], [11, 36]].")
+        if not 3 <= self.attenuation_db <= 120:
+            raise InputError(f"'attenuation_db' is {self.attenuation_db:g}. Choose from 3 to 120.")
+        for band in self.bands_hz:
+            _check_design(band, self.order, rate_hz)
+        filters = [
+            signal.cheby2(
+                self.order, self.attenuation_db, band, "bandpass", fs=rate_hz, output="sos"
+            )
+            for band in self.bands_hz
+        ]
+        return filters + [np.repeat(_PASS_THROUGH, self.order, axis=0)] * self.broadband
+
+
 def _with_bands(layout: Layout, bands: list[list[float]]) -> Layout:
     earlier = layout.bands_hz or ((0.0, layout.rate_hz / 2),)
     narrowed = ((max(low, a), min(high, b)) for low, high in bands for a, b in earlier)
@@ -66,6 +97,11 @@ def _with_bands(layout: Layout, bands: list[list[float]]) -> Layout:
 
 
 def _butterworth(band: list[float], order: int, rate_hz: float) -> Array:
+    _check_design(band, order, rate_hz)
+    return np.asarray(signal.butter(order, band, "bandpass", fs=rate_hz, output="sos"))
+
+
+def _check_design(band: list[float], order: int, rate_hz: float) -> None:
     if len(band) != 2 or not 0 < band[0] < band[1] < rate_hz / 2:
         raise InputError(
             f"{band} is no band at {rate_hz:g} Hz. Give a low and a high edge between 0 and "
@@ -73,4 +109,3 @@ def _butterworth(band: list[float], order: int, rate_hz: float) -> Array:
         )
     if not 1 <= order <= 10:
         raise InputError(f"'order' is {order}. Choose from 1 to 10.")
-    return np.asarray(signal.butter(order, band, "bandpass", fs=rate_hz, output="sos"))
