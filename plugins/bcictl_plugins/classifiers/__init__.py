@@ -9,6 +9,7 @@ from bcictl import hookimpl
 def bcictl_classifiers() -> dict[str, type[Any]]:
     from bcictl_plugins.classifiers import linear, voting
     from bcictl_plugins.classifiers.two_step.classifier import TwoStep
+    from bcictl_plugins.features.epochs import LateWindows
 
     return {
         "lda": linear.Lda,
@@ -16,4 +17,5 @@ def bcictl_classifiers() -> dict[str, type[Any]]:
         "two-step": TwoStep,
         "vote": voting.Vote,
         "one-against-one": voting.OneAgainstOne,
+        "late-windows": LateWindows,
     }

@@ -1,12 +1,12 @@
 """Common spatial patterns."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
 from bcictl import Array, InputError, Layout, SpatialStage
-from bcictl_plugins.features import spd
+from bcictl_plugins.features import diagonalise, spd
 from bcictl_plugins.features.checks import require_signal
 
 
@@ -15,6 +15,7 @@ class Csp(SpatialStage):
     """In each band, the mixes of channels whose power differs most between classes."""
 
     components: int = 6
+    ranking: Literal["contrast", "ends", "itfe"] = "contrast"
 
     def prepare(self, layout: Layout) -> Layout:
         if self.components < 1:
@@ -24,8 +25,10 @@ class Csp(SpatialStage):
 
     def fit(self, X: Array, y: Array) -> Self:
         require_signal(X)
-        covariances = spd.covariances(X)
-        by_class = np.array([spd.typical(covariances[y == label]) for label in np.unique(y)])
+        by_class = diagonalise.class_means(spd.covariances(X), y)
+        if self.ranking != "contrast":
+            self.matrix_ = diagonalise.ORDERS[self.ranking](by_class)[:, : self.components]
+            return self
         whiteners = spd.whiteners(by_class.mean(axis=0))
         whitened = whiteners @ by_class @ whiteners.swapaxes(-1, -2)
         count = min(self.components, whiteners.shape[1])

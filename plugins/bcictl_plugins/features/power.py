@@ -21,3 +21,15 @@ class LogPower(WindowStage):
     def export(self, graph: Graph, x: Tensor) -> Tensor:
         samples = x.shape[-1]
         return graph.op("Log", (x * x) @ np.full(samples, 1 / samples) + TINY_POWER)
+
+
+@dataclass
+class LogVariance(LogPower):
+    """The logarithm of the variance of each channel in each band."""
+
+    def transform(self, X: Array) -> Array:
+        return super().transform(X - X.mean(axis=-1, keepdims=True))
+
+    def export(self, graph: Graph, x: Tensor) -> Tensor:
+        samples = x.shape[-1]
+        return super().export(graph, x - x @ np.full((samples, 1), 1 / samples))
