@@ -40,7 +40,9 @@ SLOW = Config(fingers=(*[Limits(500, 2500, 100)] * 5, None))
 @pytest.fixture(scope="module")
 def model(tmp_path_factory):
     path = tmp_path_factory.mktemp("model") / "model.onnx"
-    result = bcictl("train", physionet(SUBJECT, 4), physionet(SUBJECT, 8), "-o", path)
+    # These tests need commands early and often, whatever the default recipe makes of this person.
+    lively = "--recipe", "csp-lda", "--false-per-min", "6"
+    result = bcictl("train", physionet(SUBJECT, 4), physionet(SUBJECT, 8), *lively, "-o", path)
     assert result.returncode == 0, result.stderr
     return path
 
