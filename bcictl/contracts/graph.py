@@ -1,6 +1,7 @@
 """The small builder with which a stage writes its part of the ONNX graph."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -18,6 +19,9 @@ if TYPE_CHECKING:
 # Pinned, because onnx's defaults run ahead of the runtimes that users have.
 IR_VERSION = 8
 OPSETS = {"": 17, "ai.onnx.ml": 3}
+
+HOST_SCOPE = "bcictl"
+_USES = {"MatMul": "matrix", "Add": "offset", "Sub": "offset", "Mul": "scale", "Div": "divisor"}
 
 Operand: TypeAlias = "Tensor | Array | float"
 
@@ -108,18 +112,50 @@ class Graph:
 
     def op(self, op_type: str, *operands: Operand, **attributes: Any) -> Tensor:
         """Add a standard ONNX operator with one output. Arrays and numbers become constants."""
-        inputs = [self._tensor(operand) for operand in operands]
-        name = f"{op_type.lower()}_{len(self._nodes)}"
-        node = helper.make_node(op_type, [tensor.name for tensor in inputs], [name], **attributes)
+        return self.ops(op_type, 1, *operands, **attributes)[0]
+
+    def ops(
+        self, op_type: str, outputs: int, *operands: Operand, **attributes: Any
+    ) -> list[Tensor]:
+        """As `op`, for an operator with several outputs."""
+        inputs = [self._tensor(operand, op_type) for operand in operands]
+        names = [f"{op_type.lower()}_{len(self._nodes)}{f'_{k}' * bool(k)}" for k in range(outputs)]
+        node = helper.make_node(
+            op_type, [t.name for t in inputs], names, self._scoped(names[0]), **attributes
+        )
         inferred = onnx.shape_inference.infer_node_outputs(
             onnx.defs.get_schema(op_type, OPSETS[""]),
             node,
             {t.name: helper.make_tensor_type_proto(t.element_type, t.shape) for t in inputs},
             {t.name: self._constants[t.name] for t in inputs if t.name in self._constants},
-        )[name].tensor_type
+        )
         self._nodes.append(node)
-        shape = tuple(dimension.dim_value for dimension in inferred.shape.dim)
-        return Tensor(self, name, shape, inferred.elem_type)
+        types = [inferred[name].tensor_type for name in names]
+        return [
+            Tensor(self, name, tuple(size.dim_value for size in kind.shape.dim), kind.elem_type)
+            for name, kind in zip(names, types, strict=True)
+        ]
+
+    def constant(self, name: str, value: Array | float) -> Tensor:
+        """An array under a name that means something to a reader of `bcictl export`."""
+        is_index = isinstance(value, np.ndarray) and value.dtype.kind == "i"
+        array = np.asarray(value, dtype=np.int64 if is_index else np.float64)
+        spellings = (self._scoped(name + f"_{k}" * (k > 1)) for k in itertools.count(1))
+        unused = next(each for each in spellings if each not in self._constants)
+        self._constants[unused] = numpy_helper.from_array(array, unused)
+        return Tensor(self, unused, array.shape, self._constants[unused].data_type)
+
+    def estimator(self, fitted: Any, x: Tensor) -> Tensor:
+        """Add a scikit-learn estimator through skl2onnx: its probabilities, or its features."""
+        from skl2onnx import to_onnx
+
+        row, classifies = x.reshape(1, -1), hasattr(fitted, "predict_proba")
+        # In float32: onnxruntime lacks float64 kernels for most operators that skl2onnx uses.
+        example = np.zeros(row.shape, np.float32)
+        options = {"zipmap": False} if classifies else None
+        model = to_onnx(fitted, example, target_opset=OPSETS, options=options)
+        width = len(fitted.classes_) if classifies else fitted.transform(example).shape[1]
+        return self.inline(model, row, int(classifies), 1, width).reshape(width)
 
     def state(self, *shape: int) -> Tensor:
         """What the previous step gave to `update`; zeros at the first step."""
@@ -132,9 +168,10 @@ class Graph:
 
     def inline(self, model: onnx.ModelProto, x: Tensor, output: int, *shape: int) -> Tensor:
         """Add a whole model with one input, and give its output of that index and shape."""
-        part = onnx.compose.add_prefix(model, f"part_{len(self._nodes)}_").graph
+        part = onnx.compose.add_prefix(model, self._scoped(f"part{len(self._nodes)}_")).graph
         x = x.cast(helper.tensor_dtype_to_np_dtype(part.input[0].type.tensor_type.elem_type))
-        self._nodes += [helper.make_node("Identity", [x.name], [part.input[0].name]), *part.node]
+        inlet = part.input[0].name
+        self._nodes += [helper.make_node("Identity", [x.name], [inlet], inlet), *part.node]
         self._constants.update({constant.name: constant for constant in part.initializer})
         self._domains.update(node.domain for node in part.node)
         result = part.output[output]
@@ -160,14 +197,16 @@ class Graph:
             graph, ir_version=IR_VERSION, opset_imports=opsets, producer_name="bcictl"
         )
 
-    def _tensor(self, operand: Operand) -> Tensor:
+    def _scoped(self, name: str) -> str:
+        return f"{self._scopes[-1][0] if self._scopes else HOST_SCOPE}.{name}"
+
+    def _tensor(self, operand: Operand, op_type: str) -> Tensor:
+        """A bare array is named after the stage's attribute that holds it, or after its use."""
         if isinstance(operand, Tensor):
             return operand
-        is_index = isinstance(operand, np.ndarray) and operand.dtype.kind == "i"
-        array = np.asarray(operand, dtype=np.int64 if is_index else np.float64)
-        constant = numpy_helper.from_array(array, f"constant_{len(self._constants)}")
-        self._constants[constant.name] = constant
-        return Tensor(self, constant.name, array.shape, constant.data_type)
+        held = vars(self._scopes[-1][1]) if self._scopes and np.ndim(operand) else {}
+        names = (name.strip("_") for name, value in held.items() if value is operand)
+        return self.constant(next(names, _USES.get(op_type, op_type.lower())), operand)
 
 
 def _declare(name: str, tensor: Tensor) -> onnx.ValueInfoProto:

@@ -7,13 +7,20 @@ from bcictl import hookimpl
 
 @hookimpl
 def bcictl_classifiers() -> dict[str, type[Any]]:
-    from bcictl_plugins.classifiers import linear, voting
+    from bcictl_plugins.classifiers import bayes, linear, neighbours, perceptron, svm, trees, voting
     from bcictl_plugins.classifiers.two_step.classifier import TwoStep
     from bcictl_plugins.features.epochs import LateWindows
 
     return {
         "lda": linear.Lda,
         "logistic": linear.Logistic,
+        "svm": svm.Svm,
+        "knn": neighbours.Knn,
+        "naive-bayes": bayes.NaiveBayes,
+        "tree": trees.Tree,
+        "bagging": trees.Bagging,
+        "boosting": trees.Boosting,
+        "mlp": perceptron.Mlp,
         "two-step": TwoStep,
         "vote": voting.Vote,
         "one-against-one": voting.OneAgainstOne,

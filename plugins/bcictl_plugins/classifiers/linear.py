@@ -30,7 +30,8 @@ class LinearClassifier(Classifier):
         if len(weights) == 1:
             # Of two classes, scikit-learn keeps the second's log odds against the first.
             weights, biases = np.vstack([0 * weights, weights]), np.append(0.0, biases)
-        return graph.op("Softmax", x @ weights.T + biases)
+        scores = x @ graph.constant("weights", weights.T) + graph.constant("biases", biases)
+        return graph.op("Softmax", scores)
 
 
 @dataclass

@@ -12,6 +12,8 @@ def bcictl_features() -> dict[str, type[Any]]:
     from bcictl_plugins.features.ranked_csp import RankedCsp
     from bcictl_plugins.features.ranking import LaplacianScore
     from bcictl_plugins.features.rstfc import Rstfc
+    from bcictl_plugins.features.outliers import RejectOutliers
+    from bcictl_plugins.features.scaling import FeatureIca, MinMax, Pca, Standardise
     from bcictl_plugins.features.side_by_side import SideBySide
 
     return {
@@ -25,6 +27,11 @@ def bcictl_features() -> dict[str, type[Any]]:
         "mean": mean.Mean,
         "covariance": covariance.Covariance,
         "tangent-space": tangent.TangentSpace,
+        "min-max": MinMax,
+        "standardise": Standardise,
+        "pca": Pca,
+        "feature-ica": FeatureIca,
+        "reject-outliers": RejectOutliers,
         "side-by-side": SideBySide,
         "dwt": dwt.Dwt,
         "hjorth": hjorth.Hjorth,
