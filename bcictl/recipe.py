@@ -36,6 +36,7 @@ class Recipe:
     description: str = ""
     channels: Literal["all", "motor"] | list[str] = "all"
     window_s: float = 1.5
+    usual_threshold: float | None = None
     controller: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

@@ -11,6 +11,10 @@ from bcictl.training.scoring import Score, trial_of
 
 _CANDIDATES = 80
 _NEARLY_ALL = 0.9
+# Over many people, this much more evidence gives e times fewer false movements.
+_USUAL_SLOPE = 0.75
+# Other people's threshold counts as much as this many minutes of the person's own rest.
+_USUAL_WORTH_MIN = 5.0
 
 
 class Rehearsal:
@@ -61,20 +65,28 @@ class Rehearsal:
         return score
 
 
-def choose_threshold(rehearsal: Rehearsal, false_per_min: float) -> float:
-    """The threshold at which later rest should give that many false movements a minute."""
+def choose_threshold(rehearsal: Rehearsal, false_per_min: float, usual: float | None) -> float:
+    """The threshold at which later rest should give that many false movements a minute.
+
+    `usual` is what gives other people one a minute with this recipe, if that is known.
+    """
     # Never below 0, where rest would be the likelier class.
     candidates = np.linspace(0, max(rehearsal.highest_evidence, 0) + 0.01, _CANDIDATES)
     scores = [rehearsal.score(threshold) for threshold in candidates]
     # The most at this threshold or any higher: stuck evidence fires less, and is no better for it.
     counts = np.maximum.accumulate([score.false for score in reversed(scores)])[::-1]
-    budget = false_per_min * scores[0].rest_s / 60
+    rest_min = scores[0].rest_s / 60
+    budget = false_per_min * rest_min
 
-    # The more rest there is to count in, the less the fitted tail may depart from the count.
-    lowest = candidates[np.argmax(counts <= budget + math.sqrt(budget))]
-    too_few = counts < budget - math.sqrt(budget) - 1
-    highest = candidates[np.argmax(too_few)] if too_few.any() else math.inf
     fitted = _from_tail(rehearsal.rest_evidence(), candidates, counts, budget)
+    if usual is not None:
+        theirs = usual - _USUAL_SLOPE * math.log(false_per_min)
+        fitted += (theirs - fitted) * _USUAL_WORTH_MIN / (_USUAL_WORTH_MIN + rest_min)
+    # Whatever was fitted, it must square with the count.
+    doubt = 2 * math.sqrt(budget) + 1
+    lowest = candidates[np.argmax(counts <= budget + doubt)]
+    too_few = counts < budget - doubt
+    highest = candidates[np.argmax(too_few)] if too_few.any() else math.inf
     threshold = float(np.clip(fitted, lowest, highest))
 
     # With a clear signal, caution is free: go halfway to where movements start to be missed.

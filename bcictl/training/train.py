@@ -53,7 +53,7 @@ def train(
 
     unseen = _held_out_probabilities(pipeline, dataset, folds, progress)
     rehearsal = Rehearsal(dataset, unseen, timing)
-    threshold = choose_threshold(rehearsal, false_per_min)
+    threshold = choose_threshold(rehearsal, false_per_min, chosen.usual_threshold)
     control = rehearsal.score(threshold).summary()
 
     progress("Fitting on everything")

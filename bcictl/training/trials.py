@@ -82,8 +82,9 @@ def check_events(recordings: Sequence[Recording], events: Mapping[str, str] | No
                 "Say which do, such as --events LABEL=left,LABEL=right."
             )
     present = {_key(event.label): event.label for r in recordings for event in r.events}
-    for label in events or ():
-        if _key(label) not in present:
+    for label, meaning in (events or {}).items():
+        # Tables write 0 where nothing happens, and that is no event but unmarked time.
+        if _key(label) not in present and (_key(label), _class_name(meaning)) != ("0", REST):
             hint = did_you_mean(label, list(present.values())[:30])
             raise InputError(f"--events names '{label}', which no recording has. {hint}")
 
