@@ -11,6 +11,7 @@ from bcictl.cli.parameters import (
     reading_options,
     training_options,
 )
+from bcictl.files import check_no_recording
 from bcictl.plain_words import describe_quality
 
 
@@ -33,6 +34,7 @@ def command(
 ) -> None:
     """Train a decoder on one person's recordings."""
     check_output(output, *files, Path(recipe))
+    check_no_recording(output)
     from bcictl.reading import read
 
     with reporting(as_json) as report:

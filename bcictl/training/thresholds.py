@@ -68,7 +68,7 @@ class Rehearsal:
 def choose_threshold(rehearsal: Rehearsal, false_per_min: float, usual: float | None) -> float:
     """The threshold at which later rest should give that many false movements a minute.
 
-    `usual` is what gives other people one a minute with this recipe, if that is known.
+    `usual` is what gives other people one a minute with this recipe and two movements, if known.
     """
     # Never below 0, where rest would be the likelier class.
     candidates = np.linspace(0, max(rehearsal.highest_evidence, 0) + 0.01, _CANDIDATES)
@@ -80,7 +80,7 @@ def choose_threshold(rehearsal: Rehearsal, false_per_min: float, usual: float | 
 
     fitted = _from_tail(rehearsal.rest_evidence(), candidates, counts, budget)
     if usual is not None:
-        theirs = usual - _USUAL_SLOPE * math.log(false_per_min)
+        theirs = usual - _USUAL_SLOPE * math.log(false_per_min * 2 / scores[0].movements)
         fitted += (theirs - fitted) * _USUAL_WORTH_MIN / (_USUAL_WORTH_MIN + rest_min)
     # Whatever was fitted, it must square with the count.
     doubt = 2 * math.sqrt(budget) + 1

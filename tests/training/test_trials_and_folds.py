@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from bcictl import Event, Recording
+from bcictl import Event, InputError, Recording
 from bcictl.recipe import load_recipe
 from bcictl.runtime.controller import Timing
 from bcictl.training.dataset import UNLABELLED, make_dataset
 from bcictl.training.folds import make_folds
 from bcictl.training.scoring import Score
-from bcictl.training.trials import schedule_of
+from bcictl.training.trials import check_events, schedule_of
 from simulated import calibration
 
 
@@ -63,3 +63,10 @@ def test_scoring_follows_the_rules():
     assert result["rest_min"] == pytest.approx((60 - 3 * 4.6) / 60)
     assert result["random"]["false_per_min"] == pytest.approx(5)
     assert result["random"]["hit_rate"] == pytest.approx((1 - np.exp(-4.6 * 5 / 60)) / 2)
+
+
+def test_zero_may_be_named_as_rest_though_it_is_no_event():
+    recording = Recording(np.zeros((1, 600)), ("C3",), 10, (Event(1, 4, "1"),))
+    check_events([recording], {"0": "rest", "1": "left"})
+    with pytest.raises(InputError, match="no recording has"):
+        check_events([recording], {"0": "right", "1": "left"})
