@@ -6,6 +6,8 @@ from typing import Any
 
 VERDICTS = {"usable": "usable", "weak": "weak", "chance": "no better than chance"}
 
+NO_REST = "It has no rest class, so it cannot keep the hand still."
+
 _ENOUGH_TRIALS = 40
 
 
@@ -20,7 +22,7 @@ def describe_verdict(
     figures: dict[str, Any], switch_events: Mapping[str, str], command: Sequence[str] = ()
 ) -> str:
     lines = [f"Verdict: {VERDICTS[figures['verdict']]}. {meaning(figures)}", advice(figures)]
-    if figures["try_switch"]:
+    if figures["try_switch"] and switch_events:
         lines.append(f"  {switch_command(switch_events, command)}")
     return "\n".join(filter(None, lines))
 
@@ -28,6 +30,8 @@ def describe_verdict(
 def meaning(figures: dict[str, Any]) -> str:
     if figures["verdict"] == "usable":
         return "This decoder should move the hand when it is meant to."
+    if figures["verdict"] == "weak" and figures["false_per_min"] is None:
+        return f"The decoder is better than chance. {NO_REST}"
     if figures["verdict"] == "weak":
         return "The decoder is better than chance, but it will miss or mistake many movements."
     if figures["try_switch"]:
@@ -49,6 +53,8 @@ def advice(figures: dict[str, Any]) -> str:
             "Check the electrodes at C3 and C4, imagine how the movement feels and not how it "
             "looks, and record more trials."
         )
+    if figures["false_per_min"] is None:
+        return "To drive a hand, train with rest between the trials."
     if figures["trials"] < _ENOUGH_TRIALS:
         return "More trials help most; so do more electrodes around C3 and C4."
     return "Try more electrodes around C3 and C4, or practise and record more trials."
@@ -71,7 +77,7 @@ def describe_trials(figures: dict[str, Any]) -> str:
         f"  {_question(figures)}: accuracy {with_interval(figures, 'trial_accuracy', '.0%')}, "
         f"kappa {with_interval(figures, 'kappa')}, AUC {with_interval(figures, 'auc')}",
     ]
-    if "rest" not in figures["compared"]:
+    if "rest" not in figures["compared"] and figures["movement_auc"] is not None:
         lines.append(f"  movement against rest: AUC {with_interval(figures, 'movement_auc')}")
     return "\n".join(lines)
 
@@ -85,7 +91,7 @@ def describe_control(control: dict[str, Any]) -> str:
     if "skipped" in control:
         return f"not run. {control['skipped']}"
     aucs = f"AUC {control['auc']:.2f} for {_question(control)}"
-    if "rest" not in control["compared"]:
+    if "rest" not in control["compared"] and control["movement_auc"] is not None:
         aucs += f", {control['movement_auc']:.2f} for movement against rest"
     if not control["succeeds"]:
         return f"at chance ({aucs})."
@@ -115,7 +121,7 @@ def comparison_rows(entries: Sequence[dict[str, Any]], key: str) -> list[list[st
             f"{each['hit_rate']:.0%}",
             f"{each['random']['hit_rate']:.0%}",
             f"{each['wrong_rate']:.0%}",
-            f"{each['false_per_min']:.1f}",
+            "-" if each["false_per_min"] is None else f"{each['false_per_min']:.1f}",
             "-" if each["delay_s"] is None else f"{each['delay_s']:.1f} s",
             f"{each['trial_accuracy']:.0%}",
             f"{each['auc']:.2f}",
@@ -134,14 +140,18 @@ def describe_score(score: dict[str, Any]) -> str:
     delay = (
         "" if score["delay_s"] is None else f", typically {score['delay_s']:.1f} s after the cue"
     )
-    return (
+    movements = (
         f"  caught  {score['hits']} of {score['trials']} intended movements "
         f"({score['hit_rate']:.0%}){delay}\n"
         f"  wrong   {score['wrong']} of {score['trials']}\n"
-        f"  false   {score['false']} in {score['rest_min']:.1f} minutes of rest "
+    )
+    at_random = f"  As many commands at random would catch {random['hit_rate']:.0%}"
+    if score["false_per_min"] is None:
+        return f"{movements}  false   not counted, since rest is not a class\n{at_random}."
+    return (
+        f"{movements}  false   {score['false']} in {score['rest_min']:.1f} minutes of rest "
         f"({score['false_per_min']:.1f} a minute)\n"
-        f"  As many commands at random would catch {random['hit_rate']:.0%}, with "
-        f"{random['false_per_min']:.1f} false a minute."
+        f"{at_random}, with {random['false_per_min']:.1f} false a minute."
     )
 
 

@@ -1,5 +1,6 @@
 """A recipe: the stages of a decoder by name, with their options."""
 
+import logging
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +10,8 @@ from bcictl.errors import InputError
 from bcictl.options import build
 from bcictl.registry import installed
 from bcictl.tomlfile import lower_keys, read_toml
+
+log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
 
@@ -57,6 +60,14 @@ def find_recipe(name_or_path: str | os.PathLike[str]) -> Path:
     if text.casefold() not in names and (path.suffix or path.name != text or path.is_file()):
         return path
     return Path(installed().find(text, "recipe").provider)
+
+
+def without_rest(name_or_path: str | os.PathLike[str]) -> str | os.PathLike[str]:
+    """The recipe to use when rest is not a class."""
+    if name_or_path != "default":
+        return name_or_path
+    log.warning("The default recipe is built on rest, so csp-lda takes its place.")
+    return "csp-lda"
 
 
 def load_recipe(name_or_path: str | os.PathLike[str]) -> Recipe:

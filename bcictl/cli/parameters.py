@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -37,14 +37,25 @@ def split_events(
 ) -> dict[str, str] | None:
     if text is None:
         return None
-    events: dict[str, str] = {}
-    for item in split_names(ctx, param, text) or ():
+    items = split_names(ctx, param, text) or ()
+    return _classes_of(items, "EVENT=CLASS. Write it as T1=left,T2=right")
+
+
+def _split_labels(
+    ctx: click.Context, param: click.Parameter, items: tuple[str, ...]
+) -> dict[str, str]:
+    return _classes_of(items, "FILE=CLASS. Write it as '*R03.edf=executed'")
+
+
+def _classes_of(items: Sequence[str], form: str) -> dict[str, str]:
+    classes: dict[str, str] = {}
+    for item in items:
         label, _, class_name = (part.strip() for part in item.rpartition("="))
         if not (label and class_name):
-            raise click.BadParameter(f"'{item}' is not EVENT=CLASS. Write it as T1=left,T2=right.")
-        if events.setdefault(label, class_name) != class_name:
+            raise click.BadParameter(f"'{item}' is not {form}.")
+        if classes.setdefault(label, class_name) != class_name:
             raise click.BadParameter(f"'{label}' is given two classes. Keep one.")
-    return events
+    return classes
 
 
 def check_output(output: Path, *inputs: Path, option: str = "-o") -> None:
@@ -59,13 +70,13 @@ def check_output(output: Path, *inputs: Path, option: str = "-o") -> None:
 
 
 def command_again(*without: str) -> list[str]:
-    """The words of the running command, less --events, --json and these parameters."""
+    """The words of the running command, less those on classes, --json and these parameters."""
     context = click.get_current_context()
     words = ["bcictl", str(context.info_name)]
     for parameter in context.command.params:
         name = str(parameter.name)
         typed = context.get_parameter_source(name) is ParameterSource.COMMANDLINE
-        if not typed or name in ("events", "as_json", *without):
+        if not typed or name in ("events", "labels", "no_rest", "as_json", *without):
             continue
         given = context.params[name]
         for value in given if isinstance(given, tuple) else (given,):
@@ -86,6 +97,19 @@ def training_options(command: Callable[..., None]) -> Callable[..., None]:
         metavar="T1=left,...",
         help="The class of each event. Known data sets and events named after classes need none.",
     )
+    @click.option(
+        "--label",
+        "labels",
+        multiple=True,
+        callback=_split_labels,
+        metavar="FILE=CLASS",
+        help="The class of every trial in a file, or in all that fit a pattern. Repeat it.",
+    )
+    @click.option(
+        "--no-rest",
+        is_flag=True,
+        help="Tell only the movements apart, as papers do. Such a model cannot stay still.",
+    )
     @click.option("--channels", callback=split_names, metavar="C3,Cz,C4", help="Use just these.")
     @click.option(
         "--false-per-min",
@@ -104,8 +128,11 @@ def training_options(command: Callable[..., None]) -> Callable[..., None]:
         help="How long the imagery lasts after a cue that has no duration.",
     )
     @functools.wraps(command)
-    def gathered(*arguments: Any, trial_seconds: float, **rest: Any) -> None:
-        training = {name: rest.pop(name) for name in ("events", "channels", "false_per_min")}
+    def gathered(*arguments: Any, trial_seconds: float, no_rest: bool, **rest: Any) -> None:
+        training = {
+            name: rest.pop(name) for name in ("events", "labels", "channels", "false_per_min")
+        }
+        training["rest"] = False if no_rest else None
         command(*arguments, training={**training, "trial_s": trial_seconds}, **rest)
 
     return gathered

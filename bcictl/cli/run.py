@@ -8,7 +8,7 @@ import click
 
 from bcictl.cli.output import json_option, reporting, say
 from bcictl.cli.parameters import FILE, positive_number, settings_option, speed_option
-from bcictl.plain_words import describe_gestures, describe_run
+from bcictl.plain_words import NO_REST, describe_gestures, describe_run
 
 log = logging.getLogger(__name__)
 
@@ -71,6 +71,8 @@ def command(
         model, settings = load(model_path), load_settings(settings_path)
         if model.metadata.get("quality", {}).get("verdict") == "chance":
             log.warning("This model was no better than chance: the hand will move at random.")
+        if model.movements == model.classes:
+            log.warning("This model is for comparing methods. %s", NO_REST)
         control = settings.control
         if proportional is not None:
             control = dataclasses.replace(

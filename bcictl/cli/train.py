@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,9 @@ def command(
 
     with reporting(as_json) as report:
         recordings = [read(file, **reading) for file in files]
+        if training["labels"]:
+            # A pattern may name a folder, and two folders may hold files of one name.
+            recordings = [replace(r, name=str(f)) for r, f in zip(recordings, files, strict=True)]
         from bcictl.training.train import train
 
         model = train(

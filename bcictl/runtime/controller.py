@@ -31,11 +31,14 @@ class Timing:
 
 
 class Evidence:
-    """For each movement, a running mean of its log odds against rest."""
+    """For each movement, a running mean of its log odds against rest.
+
+    Where rest is not a class, the odds are against the likeliest other movement.
+    """
 
     def __init__(self, classes: Sequence[str], timing: Timing, step_s: float) -> None:
         self.movements = [name for name in classes if name != REST]
-        self._rest = classes.index(REST)
+        self._rest = classes.index(REST) if REST in classes else None
         self._gain = -math.expm1(-step_s / timing.smoothing_s) if timing.smoothing_s else 1.0
         self.reset()
 
@@ -44,10 +47,14 @@ class Evidence:
 
     def add(self, probabilities: Sequence[float]) -> list[float]:
         logs = [math.log(p + _SMALLEST_PROBABILITY) for p in probabilities]
-        rest = logs.pop(self._rest)
+        if self._rest is None:
+            *_, second, best = sorted(logs)
+            rivals = [second if log == best else best for log in logs]
+        else:
+            rivals = [logs.pop(self._rest)] * len(self.movements)
         self.values = [
-            value + self._gain * (log - rest - value)
-            for value, log in zip(self.values, logs, strict=True)
+            value + self._gain * (log - rival - value)
+            for value, log, rival in zip(self.values, logs, rivals, strict=True)
         ]
         return self.values
 

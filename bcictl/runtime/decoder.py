@@ -69,7 +69,8 @@ class Decoder:
         self._trigger = Trigger(model._thresholds, model._timing, step_s)
         self._warmup = warmup_steps(model._window_steps, model._timing, step_s)
         self._blocked_steps, self._reason = self._warmup, WARMING_UP
-        self._at_rest = [float(name == REST) for name in model.classes]
+        idle = [REST] if REST in model.classes else model.classes
+        self._at_rest = [(name in idle) / len(idle) for name in model.classes]
 
     def step(self, samples: Array, lost: int = 0, *, fault: str = "") -> list[Step]:
         """Take any number of new samples, as channels × samples in microvolts.

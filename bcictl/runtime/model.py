@@ -110,7 +110,7 @@ class Model:
             channel_count == len(self.channels)
             and self._network.run(silence).shape == (1, len(self.classes))
             and np.array(astuple(self._limits), float).shape == (4, channel_count)
-            and REST in self.classes
+            and len(self.classes) > 1
             and 0 < self.rate_hz < math.inf
             and all(map(math.isfinite, self._thresholds))
         ):

@@ -1,6 +1,7 @@
 """Recordings made ready for training: the same channels, a schedule, a label a step."""
 
 import hashlib
+import logging
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -16,10 +17,13 @@ from bcictl.runtime.controller import Timing
 from bcictl.runtime.decoder import warmup_steps
 from bcictl.runtime.guard import Guard, Limits
 from bcictl.training.electrodes import choose_channels, signals_of
+from bcictl.training.file_labels import classes_by_name, schedules_of
 from bcictl.training.limits import learn_limits
 from bcictl.training.scoring import GRACE_S, REACTION_S
 from bcictl.training.screening import screen
-from bcictl.training.trials import Schedule, check_events, schedule_of
+from bcictl.training.trials import Schedule
+
+log = logging.getLogger(__name__)
 
 UNLABELLED = -1
 FEWEST_TRIALS = 5
@@ -54,6 +58,10 @@ class Dataset:
         return self.layout.window_steps
 
     @property
+    def has_rest(self) -> bool:
+        return REST in self.layout.classes
+
+    @property
     def step_s(self) -> float:
         return self.layout.hop / self.layout.rate_hz
 
@@ -82,9 +90,12 @@ def make_dataset(
     channels: Sequence[str] | None,
     events: Mapping[str, str] | None,
     trial_s: float,
+    file_labels: Mapping[str, str] | None = None,
+    rest: bool | None = None,
 ) -> Dataset:
     _check_alike(recordings)
-    check_events(recordings, events)
+    by_name = classes_by_name([recording.name for recording in recordings], file_labels)
+    schedules = schedules_of(recordings, events, by_name, trial_s)
     rate_hz = recordings[0].rate_hz
     hop = max(1, math.floor(rate_hz * _LONGEST_HOP_S + 1e-9))
     names = choose_channels(recordings, channels or recipe.channels, hop)
@@ -92,9 +103,10 @@ def make_dataset(
     step_s = hop / rate_hz
     window_steps = max(1, round(recipe.window_s / step_s))
     warmup = warmup_steps(window_steps, timing, step_s)
-    schedules = [schedule_of(recording, events, trial_s) for recording in recordings]
     limits = learn_limits(signals, hop, rate_hz)
-    classes = (REST, *sorted({t.label for schedule in schedules for t in schedule.trials}))
+    if rest is None:
+        rest = enough_rest(recordings, schedules, window_steps * step_s)
+    classes = (REST,) * rest + _movements(schedules)
     runs = []
     for recording, signal, schedule in zip(recordings, signals, schedules, strict=True):
         times = np.arange(1, signal.shape[1] // hop + 1) * hop / rate_hz
@@ -104,8 +116,7 @@ def make_dataset(
                 "recordings of a minute or more."
             )
         usable = np.arange(len(times)) >= warmup
-        for span in schedule.ignored:
-            usable &= (times <= span.onset_s) | (times > span.end_s + window_steps * step_s)
+        usable &= _not_ignored(times, schedule, window_steps * step_s)
         labels = _label_steps(times, schedule, classes, window_steps * step_s)
         guard = Guard(limits, names, hop, rate_hz)
         signal, blocked = screen(signal[:, : len(times) * hop], guard, hop, warmup)
@@ -114,6 +125,40 @@ def make_dataset(
     dataset = Dataset(runs, Layout(tuple(names), rate_hz, hop, classes, (), window_steps), limits)
     _check_enough(dataset)
     return dataset
+
+
+def enough_rest(
+    recordings: Sequence[Recording],
+    schedules: Sequence[Schedule],
+    window_s: float,
+    share: float = 1,
+) -> bool:
+    """Whether rest is to be a class, if this share of it is learned from. Warns if not."""
+    movements, rest_s = _movements(schedules), 0.0
+    for recording, schedule in zip(recordings, schedules, strict=True):
+        times = np.arange(window_s + Timing.settle_s, recording.duration_s, _LONGEST_HOP_S)
+        resting = _label_steps(times, schedule, (REST, *movements), window_s) == 0
+        rest_s += np.sum(resting & _not_ignored(times, schedule, window_s)) * _LONGEST_HOP_S
+    if rest_s * share >= _LEAST_REST_S or len(movements) < 2:
+        return True
+    log.warning(
+        "The recordings hold only %.0f s of clear rest, so rest is not a class and the hand "
+        "could not stay still. To drive a hand, leave 4 s or more between trials, or add a run "
+        "of rest.",
+        rest_s,
+    )
+    return False
+
+
+def _movements(schedules: Sequence[Schedule]) -> tuple[str, ...]:
+    return tuple(sorted({trial.label for schedule in schedules for trial in schedule.trials}))
+
+
+def _not_ignored(times: Array, schedule: Schedule, window_s: float) -> Array:
+    clear = np.ones(len(times), bool)
+    for span in schedule.ignored:
+        clear &= (times <= span.onset_s) | (times > span.end_s + window_s)
+    return clear
 
 
 def _check_alike(recordings: Sequence[Recording]) -> None:
@@ -139,7 +184,7 @@ def _label_steps(
     times: Array, schedule: Schedule, classes: Sequence[str], window_s: float
 ) -> Array:
     """A window has a trial's class once most of it is imagery; those in between have none."""
-    labels = np.full(len(times), classes.index(REST))
+    labels = np.full(len(times), classes.index(REST) if REST in classes else UNLABELLED)
     for trial in schedule.trials:
         after = trial.end_s + max(GRACE_S, window_s / 2 + REACTION_S)
         labels[(times > trial.onset_s + REACTION_S / 2) & (times <= after)] = UNLABELLED
@@ -170,6 +215,12 @@ def _check_enough(dataset: Dataset) -> None:
             f"Gaps, flat channels or artefacts spoil {blocked:.0%} of the recordings. Find the "
             "cause with `bcictl doctor`, or leave a bad electrode out with --channels."
         )
+    if not dataset.has_rest:
+        if len(counts) < 2:
+            raise InputError(
+                f"Without rest, {min(counts)} is the only class. Add another, or drop --no-rest."
+            )
+        return
     rest = dataset.layout.classes.index(REST)
     rest_s = sum(np.count_nonzero(run.labels == rest) for run in dataset.runs) * dataset.step_s
     if rest_s < _LEAST_REST_S:

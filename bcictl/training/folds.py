@@ -1,5 +1,7 @@
 """Which steps each fold holds out: whole runs where it can, else blocks of trials."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +9,7 @@ import numpy as np
 from bcictl.errors import InputError
 from bcictl.recording import Array
 from bcictl.training.dataset import UNLABELLED, Dataset, Run
+from bcictl.training.trials import Schedule
 
 _MOST_FOLDS = 5
 # Beyond the window itself, filters carry a little of the held-out signal along.
@@ -25,10 +28,8 @@ def make_folds(dataset: Dataset) -> tuple[str, list[Fold]]:
     """What is held out, in words, and the folds. Every step is held out exactly once."""
     runs = dataset.runs
     if len(runs) > 1:
-        count = min(len(runs), _MOST_FOLDS)
-        owners = [
-            np.full(len(run.times), index * count // len(runs)) for index, run in enumerate(runs)
-        ]
+        dealt = deal_runs([run.schedule for run in runs], _MOST_FOLDS)
+        owners = [np.full(len(run.times), fold) for run, fold in zip(runs, dealt, strict=True)]
         if folds := _folds_of(owners, dataset):
             return "whole runs", folds
     if folds := _folds_of([_blocks(run) for run in runs], dataset):
@@ -37,6 +38,17 @@ def make_folds(dataset: Dataset) -> tuple[str, list[Fold]]:
         "The trials of one class all lie together, so none can be held out to test the decoder. "
         "Record the classes in a shuffled order, or add another run."
     )
+
+
+def deal_runs(schedules: Sequence[Schedule], most: int) -> list[int]:
+    """The fold of each run. Where runs differ in their classes, every fold gets each kind."""
+    kinds = [frozenset(trial.label for trial in schedule.trials) for schedule in schedules]
+    totals = Counter(kinds)
+    cued = [count for kind, count in totals.items() if kind]
+    if len(cued) < 2 or min(cued) < 2:
+        return [index * min(len(kinds), most) // len(kinds) for index in range(len(kinds))]
+    count = min(*cued, most)
+    return [kinds[:index].count(kind) * count // totals[kind] for index, kind in enumerate(kinds)]
 
 
 def _blocks(run: Run) -> Array:

@@ -76,20 +76,24 @@ class Score:
         answered = sum(-math.expm1(-per_min / 60 * span) for span in self.trial_spans_s)
         return answered / max(1, len(self.trial_spans_s)) / self.movements
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self, has_rest: bool = True) -> dict[str, Any]:
+        """A decoder that was not taught rest has no figures for it."""
         trials = len(self.trial_spans_s)
         per_min = 60 * self.commands / max(self.rest_s + sum(self.trial_spans_s), 1e-9)
         return {
             "trials": trials,
             "hits": len(self.delays_s),
             "wrong": self.wrong,
-            "false": self.false,
+            "false": self.false if has_rest else None,
             "hit_rate": self.hit_rate,
             "wrong_rate": self.wrong / max(1, trials),
-            "false_per_min": self.false_per_min,
-            "rest_min": self.rest_s / 60,
+            "false_per_min": self.false_per_min if has_rest else None,
+            "rest_min": self.rest_s / 60 if has_rest else None,
             "delay_s": statistics.median(self.delays_s) if self.delays_s else None,
-            "random": {"hit_rate": self.random_hit_rate(per_min), "false_per_min": per_min},
+            "random": {
+                "hit_rate": self.random_hit_rate(per_min),
+                "false_per_min": per_min if has_rest else None,
+            },
         }
 
 

@@ -19,6 +19,7 @@ _OVERHANG_S = 0.25
 _REST_PIECE_S = 6.0
 _LAGS = 4
 _Z_95 = 1.96
+_REST_NOT_A_CLASS = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ class Stretches:
             steps = slice(*np.searchsorted(times, (start, end)))
             if valid[steps].any():
                 logs[row] = np.log(probabilities[steps][valid[steps]] + 1e-12).mean(axis=0)
-        labels = np.array([classes.index(label) for *_, label in spans], int)
+        labels = np.array([_position(label, classes) for *_, label in spans], int)
         return cls(tuple(classes), labels, np.zeros(len(spans), int), logs)
 
     @classmethod
@@ -66,8 +67,10 @@ class Stretches:
     def movements(self) -> list[int]:
         return [index for index, name in enumerate(self.classes) if name != REST]
 
-    def whether(self) -> "Contrast":
-        """Any movement against rest."""
+    def whether(self) -> "Contrast | None":
+        """Any movement against rest, if that is a class."""
+        if REST not in self.classes:
+            return None
         rest = self.classes.index(REST)
         scores = special.logsumexp(self.logs[:, self.movements], axis=1) - self.logs[:, rest]
         return Contrast(scores, self.labels != rest, self.runs)
@@ -76,17 +79,22 @@ class Stretches:
         """Each pair of movements."""
         return [self._pair(a, b) for a, b in itertools.combinations(self.movements, 2)]
 
+    def questions(self) -> list["Contrast"]:
+        return [each for each in (self.whether(), *self.which()) if each]
+
     def _pair(self, a: int, b: int) -> "Contrast":
         scores, groups = self.logs[:, a] - self.logs[:, b], self.runs.copy()
-        rests = (self.labels == self.classes.index(REST)) & np.isfinite(scores)
+        rests = (self.labels == _position(REST, self.classes)) & np.isfinite(scores)
         members = np.isin(self.labels, (a, b))
         for run in np.unique(self.runs[members]):
             rows = np.flatnonzero(members & (self.runs == run))
             baselines = np.flatnonzero(rests & (self.runs == run))
             # With one movement a run, a decoder could learn the run. Its rest shows by how much.
-            if len(set(self.labels[rows])) == 1 and len(baselines):
-                scores[rows] -= scores[baselines[np.abs(rows[:, None] - baselines).argmin(axis=1)]]
+            if len(set(self.labels[rows])) == 1:
                 groups[rows] = -1
+                if len(baselines):
+                    nearest = np.abs(rows[:, None] - baselines).argmin(axis=1)
+                    scores[rows] -= scores[baselines[nearest]]
         return Contrast(np.where(members, scores, np.nan), self.labels == a, groups)
 
 
@@ -190,6 +198,10 @@ def _serial_inflation(sides: list[Array], residuals: list[Array]) -> float:
         for lag in range(1, _LAGS + 1)
     )
     return max(1.0, 1 + 2 * shared)
+
+
+def _position(label: str, classes: Sequence[str]) -> int:
+    return _REST_NOT_A_CLASS if label == REST and REST not in classes else classes.index(label)
 
 
 def _spans(trials: Sequence[Event], end_s: float) -> list[tuple[float, float, str]]:

@@ -10,11 +10,11 @@ import numpy as np
 
 from bcictl.errors import InputError
 from bcictl.options import build
-from bcictl.recipe import load_recipe
+from bcictl.recipe import Recipe, load_recipe, without_rest
 from bcictl.recording import REST, Array, Recording
 from bcictl.runtime.controller import Timing
 from bcictl.runtime.model import FORMAT_VERSION, Model
-from bcictl.training.assembly import make_links
+from bcictl.training.assembly import Link, make_links
 from bcictl.training.compiler import check_parity, compile_stages, serialise
 from bcictl.training.dataset import Dataset, make_dataset
 from bcictl.training.folds import Fold, make_folds
@@ -22,12 +22,17 @@ from bcictl.training.pipeline import Pipeline
 from bcictl.training.thresholds import Rehearsal, choose_threshold
 from bcictl.training.verdict import judge, switch_events
 
+# With no rest to set it by: the leading class must be twice as likely as the next.
+_THRESHOLD_WITHOUT_REST = math.log(2)
+
 
 def train(
     recordings: Recording | Sequence[Recording],
     recipe: str | os.PathLike[str] = "default",
     *,
     events: Mapping[str, str] | None = None,
+    labels: Mapping[str, str] | None = None,
+    rest: bool | None = None,
     channels: Sequence[str] | None = None,
     false_per_min: float = 1.0,
     trial_s: float = 4.0,
@@ -37,15 +42,18 @@ def train(
 
     `events` maps event labels to classes. `false_per_min` is how many false movements a minute
     of rest are acceptable. `trial_s` is how long the imagery lasts after a cue with no duration.
+    `labels` maps file names or patterns to the class of all their trials. `rest` is whether rest
+    is a class; by default it is, unless there is too little of it.
     """
     recordings = [recordings] if isinstance(recordings, Recording) else list(recordings)
     for name, value in (("false movements a minute", false_per_min), ("trial length", trial_s)):
         if not 0 < value < math.inf:
             raise InputError(f"The {name} must be a number above 0, not {value}.")
-    chosen = load_recipe(recipe)
-    timing = build(Timing, chosen.controller, f"[controller] of the recipe '{chosen.name}'")
-    links = make_links(chosen)
-    dataset = make_dataset(recordings, chosen, timing, channels, events, trial_s)
+    chosen, timing, links = _unfitted(recipe)
+    dataset = make_dataset(recordings, chosen, timing, channels, events, trial_s, labels, rest)
+    if not dataset.has_rest and (other := without_rest(recipe)) != recipe:
+        chosen, timing, links = _unfitted(other)
+        dataset = make_dataset(recordings, chosen, timing, channels, events, trial_s, labels, False)
     layout = dataset.layout
     held_out, folds = make_folds(dataset)
     progress(f"Filtering {len(layout.channels)} channels at {layout.rate_hz:g} Hz")
@@ -53,8 +61,12 @@ def train(
 
     unseen = _held_out_probabilities(pipeline, dataset, folds, progress)
     rehearsal = Rehearsal(dataset, unseen, timing)
-    threshold = choose_threshold(rehearsal, false_per_min, chosen.usual_threshold)
-    control = rehearsal.score(threshold).summary()
+    threshold = (
+        choose_threshold(rehearsal, false_per_min, chosen.usual_threshold)
+        if dataset.has_rest
+        else _THRESHOLD_WITHOUT_REST
+    )
+    control = rehearsal.score(threshold).summary(dataset.has_rest)
 
     progress("Fitting on everything")
     fitted, expected = pipeline.fit([run.labels for run in dataset.runs])
@@ -85,6 +97,12 @@ def train(
         },
     }
     return Model(serialise(graph, description))
+
+
+def _unfitted(recipe: str | os.PathLike[str]) -> tuple[Recipe, Timing, list[Link]]:
+    chosen = load_recipe(recipe)
+    timing = build(Timing, chosen.controller, f"[controller] of the recipe '{chosen.name}'")
+    return chosen, timing, make_links(chosen)
 
 
 def _held_out_probabilities(

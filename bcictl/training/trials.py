@@ -32,7 +32,7 @@ class Schedule:
 
 def schedule_of(recording: Recording, events: Mapping[str, str] | None, trial_s: float) -> Schedule:
     """`events` maps labels to classes; without it, the data set's or the labels' own meaning."""
-    chosen = None if events is None else {_key(k): _class_name(v) for k, v in events.items()}
+    chosen = None if events is None else {_key(k): class_name(v) for k, v in events.items()}
     classified, unknown = [], []
     for event in recording.events:
         meaning = _own_meaning(event.label, recording)
@@ -47,10 +47,10 @@ def schedule_of(recording: Recording, events: Mapping[str, str] | None, trial_s:
     ignored = [span for span in spans if span.label == IGNORE]
     ignored += [event for event in unknown if not any(_overlap(event, span) for span in spans)]
     trials = [span for span in spans if span.label not in (REST, IGNORE)]
-    return _without(trials, ignored)
+    return without_spoiled(trials, ignored)
 
 
-def _without(trials: Sequence[Event], ignored: Sequence[Event]) -> Schedule:
+def without_spoiled(trials: Sequence[Event], ignored: Sequence[Event]) -> Schedule:
     """Ignoring part of a trial drops all of it."""
     spoiled = [
         trial
@@ -84,7 +84,7 @@ def check_events(recordings: Sequence[Recording], events: Mapping[str, str] | No
     present = {_key(event.label): event.label for r in recordings for event in r.events}
     for label, meaning in (events or {}).items():
         # Tables write 0 where nothing happens, and that is no event but unmarked time.
-        if _key(label) not in present and (_key(label), _class_name(meaning)) != ("0", REST):
+        if _key(label) not in present and (_key(label), class_name(meaning)) != ("0", REST):
             hint = did_you_mean(label, list(present.values())[:30])
             raise InputError(f"--events names '{label}', which no recording has. {hint}")
 
@@ -93,7 +93,7 @@ def _key(label: str) -> str:
     return "".join(label.casefold().split())
 
 
-def _class_name(text: str) -> str:
+def class_name(text: str) -> str:
     return text.strip().casefold()
 
 

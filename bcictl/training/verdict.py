@@ -36,7 +36,7 @@ def verdict_on(stretches: Stretches, score: dict[str, Any]) -> dict[str, Any]:
     movement from rest would move the hand the wrong way as often as the right one.
     """
     figures = trial_figures(stretches)
-    detects = figures["movement_p_value"] < SIGNIFICANCE
+    detects = REST in stretches.classes and figures["movement_p_value"] < SIGNIFICANCE
     if figures["p_value"] >= SIGNIFICANCE:
         verdict = "chance"
     elif (
@@ -53,8 +53,9 @@ def verdict_on(stretches: Stretches, score: dict[str, Any]) -> dict[str, Any]:
 
 def trial_figures(stretches: Stretches) -> dict[str, Any]:
     """Movement against movement; with only one, against rest. `movement_…` is always the latter."""
-    whether = stretches.whether().test()
-    tests = [pair.test() for pair in stretches.which()] or [whether]
+    contrast = stretches.whether()
+    whether = contrast.test() if contrast else None
+    tests = [each.test() for each in stretches.which() or stretches.questions()]
     auc = float(np.mean([test.auc for test in tests]))
     counts = np.mean([(test.positives, test.negatives) for test in tests], axis=0).astype(int)
     return {
@@ -62,9 +63,10 @@ def trial_figures(stretches: Stretches) -> dict[str, Any]:
         **_accuracy(stretches),
         "auc": auc,
         "auc_interval": auc_interval(auc, *counts.tolist()),
-        "movement_p_value": whether.p_value,
-        "movement_auc": whether.auc,
-        "movement_auc_interval": auc_interval(whether.auc, whether.positives, whether.negatives),
+        "movement_p_value": whether and whether.p_value,
+        "movement_auc": whether and whether.auc,
+        "movement_auc_interval": whether
+        and auc_interval(whether.auc, whether.positives, whether.negatives),
     }
 
 

@@ -104,10 +104,7 @@ def compare(
     control: Control, theirs: Stretches, ours: Stretches, exposure: Sequence[str]
 ) -> dict[str, Any]:
     """The control's figures, and a warning if the recipe's result may come from its source."""
-    questions = [
-        (theirs.whether(), ours.whether()),
-        *zip(theirs.which(), ours.which(), strict=True),
-    ]
+    questions = list(zip(theirs.questions(), ours.questions(), strict=True))
     solved = [pair for pair in questions if pair[0].test().p_value < SIGNIFICANCE / len(questions)]
     agreements = [mine.agreement(its) for its, mine in solved]
     ways = list(exposure)

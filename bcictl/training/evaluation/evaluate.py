@@ -9,13 +9,16 @@ from typing import Any, Literal
 
 from bcictl.errors import BcictlError, InputError
 from bcictl.files import check_writable
+from bcictl.recipe import without_rest
 from bcictl.recording import Recording
+from bcictl.training.dataset import enough_rest
 from bcictl.training.evaluation.figures import recipe_figures
 from bcictl.training.evaluation.intake import Intake
 from bcictl.training.evaluation.jobs import RecipeFile, workers
 from bcictl.training.evaluation.people import Entry, Given, identify
 from bcictl.training.evaluation.splits import make_folds
 from bcictl.training.evaluation.sweep import Cohort, Sweep
+from bcictl.training.file_labels import classes_by_name
 from bcictl.training.verdict import switch_events
 
 log = logging.getLogger(__name__)
@@ -31,6 +34,8 @@ def evaluate(
     *,
     split: Literal["run", "session", "subject"] = "run",
     events: Mapping[str, str] | None = None,
+    labels: Mapping[str, str] | None = None,
+    rest: bool | None = None,
     channels: Sequence[str] | None = None,
     false_per_min: float = 1.0,
     trial_s: float = 4.0,
@@ -54,10 +59,16 @@ def evaluate(
         from bcictl.training.report.signals import Signals
 
         signals = Signals()
-    roll = _Roll(split, events, channels, trial_s, reading or {})
-    sweep = Sweep(_recipe_files(recipes), channels, false_per_min, controls, roll.skip, progress)
+    listed = [recipes] if isinstance(recipes, str | os.PathLike) else recipes
+    files, entries = _recipe_files(listed), identify(given, split)
+    by_name = classes_by_name([entry.name for entry in entries], labels)
+    window_s = max(file.window_s for file in files.values())
+    roll = _Roll(split, events, by_name, channels, trial_s, reading or {}, rest, window_s)
+    sweep = Sweep(files, channels, false_per_min, controls, roll.skip, progress)
     with workers(jobs, cluster) as (do_all, width):
-        for cohorts in roll.batches(identify(given, split), width):
+        for cohorts in roll.batches(entries, width):
+            if roll.rest is False and sweep.recipes is files:
+                sweep.recipes = _recipe_files([without_rest(each) for each in listed])
             sweep.add(cohorts, do_all)
             if report is not None:
                 signals.add([s for c in cohorts for s in c.sittings], sweep.findings.values())
@@ -92,15 +103,19 @@ class _Roll:
         self,
         split: str,
         events: Mapping[str, str] | None,
+        by_name: Mapping[str, str],
         channels: Sequence[str] | None,
         trial_s: float,
         reading: Mapping[str, Any],
+        rest: bool | None,
+        window_s: float,
     ) -> None:
+        self.rest, self._window_s = rest, window_s
         self.grouping: list[dict[str, Any]] = []
         self.skipped: list[tuple[str, BcictlError]] = []
         self.switch_events: dict[str, str] = {}
         self._split, self._events, self._trial_s = split, events, trial_s
-        self._intake = Intake(events, channels, trial_s, reading, self.skip)
+        self._intake = Intake(events, by_name, channels, trial_s, reading, self.skip)
         self._movements: list[str] = []
 
     def skip(self, name: str, error: BcictlError) -> None:
@@ -126,7 +141,12 @@ class _Roll:
 
     def _cohort(self, name: str, recordings: Mapping[Entry, Recording]) -> Cohort:
         sittings = self._intake.sittings(recordings)
-        cohort = Cohort(name, sittings, *make_folds(sittings, self._split))
+        held_out, folds = make_folds(sittings, self._split)
+        if self.rest is None:
+            # Settled once, since figures can be pooled only over decoders with the same classes.
+            schedules, share = [sitting.schedule for sitting in sittings], 1 - 1 / len(folds)
+            self.rest = enough_rest(list(recordings.values()), schedules, self._window_s, share)
+        cohort = Cohort(name, sittings, held_out, folds, self.rest)
         self._movements = self._movements or cohort.movements
         if cohort.movements != self._movements:
             raise InputError(
@@ -164,10 +184,9 @@ def _check_options(
 
 
 def _recipe_files(
-    recipes: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    listed: Sequence[str | os.PathLike[str]],
 ) -> dict[str, RecipeFile]:
     """By the recipe's name, or as it was given where two have one name."""
-    listed = [recipes] if isinstance(recipes, str | os.PathLike) else recipes
     files = {os.fspath(each): RecipeFile.of(os.fspath(each)) for each in listed}
     if not files:
         raise InputError("There is no recipe to evaluate. `bcictl recipes` lists them.")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bcictl.recording import REST
 from bcictl.training.evaluation.controls import CONTROLS, Control, compare
 from bcictl.training.evaluation.playback import Playback, score_of, stretches_of
 from bcictl.training.scoring import Score
@@ -32,13 +33,14 @@ ControlRuns = dict[tuple[str, str], list[Playback] | str]
 
 
 def recipe_figures(findings: Findings, controls: ControlRuns) -> dict[str, Any]:
+    classes = findings.playbacks[0].classes
     by_person: dict[str, list[Playback]] = {}
     for playback in findings.playbacks:
         by_person.setdefault(playback.subject, []).append(playback)
 
     def figures(people: Sequence[str]) -> dict[str, Any]:
         playbacks = [playback for person in people for playback in by_person[person]]
-        score = score_of(playbacks).summary()
+        score = score_of(playbacks).summary(REST in classes)
         checks = {
             control.name: _control(control, people, by_person, findings, controls)
             for control in CONTROLS
@@ -51,14 +53,13 @@ def recipe_figures(findings: Findings, controls: ControlRuns) -> dict[str, Any]:
             "warnings": [check["warning"] for check in checks.values() if check.get("warning")],
         }
 
-    classes = findings.playbacks[0].classes
     score = score_of(findings.playbacks)
     return {
         "recipe": findings.recipe,
         "classes": list(classes),
         **figures(list(by_person)),
-        "confusion": {a: {b: score.outcomes[a, b] for b in classes} for a in classes},
-        "curve": _curve(findings.playbacks),
+        "confusion": {a: {b: score.outcomes[a, b] for b in (REST, *classes)} for a in classes},
+        "curve": _curve(findings.playbacks) if REST in classes else None,
         "people": [{"person": person, **figures([person])} for person in by_person],
     }
 

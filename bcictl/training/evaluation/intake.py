@@ -14,7 +14,8 @@ from bcictl.errors import BcictlError, InputError
 from bcictl.reading import read
 from bcictl.recording import IGNORE, REST, Event, Recording
 from bcictl.training.evaluation.people import Entry
-from bcictl.training.trials import Schedule, check_events, schedule_of
+from bcictl.training.file_labels import schedules_of
+from bcictl.training.trials import Schedule, check_events
 
 _SHORTEST_S = 15.0
 
@@ -41,13 +42,14 @@ class Intake:
     def __init__(
         self,
         events: Mapping[str, str] | None,
+        classes_by_name: Mapping[str, str],
         channels: Sequence[str] | None,
         trial_s: float,
         reading: Mapping[str, Any],
         skip: Callable[[str, BcictlError], None],
     ) -> None:
         self._events, self._channels, self._trial_s = events, channels, trial_s
-        self._reading, self._skip = reading, skip
+        self._classes, self._reading, self._skip = classes_by_name, reading, skip
         self._names_by_signal: dict[bytes, str] = {}
 
     def read(self, entries: Sequence[Entry]) -> dict[Entry, Recording]:
@@ -71,10 +73,11 @@ class Intake:
         return {entry: _only(r, set.intersection(*keys)) for entry, r in recordings.items()}
 
     def sittings(self, recordings: Mapping[Entry, Recording]) -> list[Sitting]:
-        check_events(list(recordings.values()), self._events)
+        schedules = schedules_of(
+            list(recordings.values()), self._events, self._classes, self._trial_s
+        )
         sittings = []
-        for entry, recording in recordings.items():
-            schedule = schedule_of(recording, self._events, self._trial_s)
+        for (entry, recording), schedule in zip(recordings.items(), schedules, strict=True):
             labelled = with_schedule(recording, schedule)
             sittings.append(Sitting(labelled, schedule, entry.subject, entry.session))
         return sittings
@@ -83,7 +86,8 @@ class Intake:
         given = entry.given
         recording = given if isinstance(given, Recording) else read(given, **self._reading)
         recording = replace(recording, name=entry.name)
-        check_events([recording], None if self._events is None else self._present(recording))
+        if recording.events or entry.name not in self._classes:
+            check_events([recording], None if self._events is None else self._present(recording))
         if recording.duration_s < _SHORTEST_S:
             raise InputError(
                 f"{entry.name} lasts only {recording.duration_s:.1f} s. Give continuous "

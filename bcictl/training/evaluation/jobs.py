@@ -46,6 +46,7 @@ class Job:
     recipe: RecipeFile
     channels: Sequence[str] | None
     false_per_min: float
+    rest: bool
     probe: bool
     """Whether to find out which artefacts can reach the model."""
 
@@ -67,7 +68,9 @@ def do(job: Job) -> Outcome:
             path = Path(folder, f"{job.recipe.name}.toml")
             path.write_bytes(job.recipe.content)
             seen = training_part(job.sittings, job.fold, job.recipe.window_s)
-            model = train(seen, path, channels=job.channels, false_per_min=job.false_per_min)
+            model = train(
+                seen, path, rest=job.rest, channels=job.channels, false_per_min=job.false_per_min
+            )
             outcome.channels = model.channels
             for index, span in job.fold.items():
                 outcome.playbacks[index] = Playback.of(model, job.sittings[index], *span)

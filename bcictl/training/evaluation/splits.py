@@ -11,6 +11,7 @@ from bcictl.errors import InputError
 from bcictl.recording import Event, Recording
 from bcictl.training.dataset import FEWEST_TRIALS
 from bcictl.training.evaluation.intake import Sitting, with_schedule
+from bcictl.training.folds import deal_runs
 from bcictl.training.trials import Schedule
 
 Fold = dict[int, tuple[float, float]]
@@ -31,7 +32,8 @@ def make_folds(sittings: Sequence[Sitting], split: str) -> tuple[str, list[Fold]
             "name their events with --events."
         )
     if split == "run":
-        choices = [("whole runs", _by_group([str(index) for index in range(len(sittings))]))]
+        dealt = deal_runs([sitting.schedule for sitting in sittings], _MOST_FOLDS)
+        choices = [("whole runs", _by_group(list(map(str, dealt))))]
         choices += [("blocks of trials", _blocks(sittings, n)) for n in range(_BLOCKS, 16)]
     else:
         groups = [getattr(sitting, split) for sitting in sittings]

@@ -24,6 +24,8 @@ class Cohort:
     sittings: list[Sitting]
     held_out: str
     folds: list[Fold]
+    rest: bool
+    """Whether rest is a class."""
 
     @property
     def people(self) -> list[str]:
@@ -60,7 +62,15 @@ class Sweep:
     def _plans(self, cohort: Cohort) -> Iterator[tuple[str, bool, list[Job]]]:
         def jobs(recipe: RecipeFile, channels: Sequence[str] | None, probe: bool) -> list[Job]:
             return [
-                Job(cohort.sittings, fold, recipe, channels, self.false_per_min, probe and not k)
+                Job(
+                    cohort.sittings,
+                    fold,
+                    recipe,
+                    channels,
+                    self.false_per_min,
+                    cohort.rest,
+                    probe and not k,
+                )
                 for k, fold in enumerate(cohort.folds)
             ]
 

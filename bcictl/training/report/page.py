@@ -24,13 +24,19 @@ def write_report(
     with styled():
         charts = [
             {
-                "curve": control_charts.curve([figures], score, target),
+                "curve": control_charts.curve([figures], score, target)
+                if figures["curve"]
+                else None,
                 "timeline": control_charts.timeline(each.playbacks),
                 "maps": signal_charts.scalp_maps(signals.patterns(each.recipe), each.channels),
             }
             for figures, each, score in zip(recipes, findings, scores, strict=True)
         ]
-        curves = control_charts.curve(recipes, scores[0], target) if len(recipes) > 1 else None
+        curves = (
+            control_charts.curve(recipes, scores[0], target)
+            if len(recipes) > 1 and recipes[0]["curve"]
+            else None
+        )
         spectrograms = signal_charts.spectrograms(signals.spectrograms())
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True

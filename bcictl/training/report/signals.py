@@ -125,7 +125,7 @@ def _outputs(playback: Playback) -> dict[str, Array]:
     def any_of(names: Iterable[str]) -> Array:
         return np.asarray(special.logsumexp([logs[name] for name in names], axis=0))
 
-    outputs = {"movement\nagainst rest": any_of(movements) - logs[REST]}
+    outputs = {"movement\nagainst rest": any_of(movements) - logs[REST]} if REST in logs else {}
     for name in movements if len(movements) > 2 else movements[:-1]:
         others = [other for other in movements if other != name]
         against = others[0] if len(others) == 1 else "the others"
