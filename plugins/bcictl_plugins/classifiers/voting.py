@@ -118,7 +118,7 @@ class OneAgainstOne(Classifier):
         lifted = coupled + 2 * winner * (graph.op("ReduceMax", coupled) - coupled)
         if not self._rest.any():
             lifted = abstains + (1 - abstains) * lifted
-        return lifted / graph.op("ReduceSum", lifted)
+        return graph.op("Div", lifted, graph.op("ReduceSum", lifted))
 
 
 def _require_classifier(chain: Chain, what: str) -> None:

@@ -69,7 +69,7 @@ class _Projection(WindowStage):
         return np.asarray((_rows(X) - self.mean_) @ self.matrix_.T)
 
     def export(self, graph: Graph, x: Tensor) -> Tensor:
-        return self.matrix_ @ (x.reshape(-1) - self.mean_)
+        return graph.op("MatMul", self.matrix_, x.reshape(-1) - self.mean_)
 
 
 @dataclass
