@@ -55,6 +55,6 @@ class FollowDrift(SequenceStage):
     def export(self, graph: Graph, x: Tensor) -> Tensor:
         row, earlier = x.reshape(-1), graph.state(len(self.mean_))
         pull = graph.op("Min", row - self.mean_ - earlier, self.limit_)
-        shift = earlier + self._rate * graph.op("Max", pull, -self.limit_)
+        shift = earlier + graph.op("Max", pull, -self.limit_) * self._rate
         graph.update(earlier, shift)
-        return row - shift + shift @ self.gauge_[:, np.newaxis] * self.effort_
+        return row - shift + graph.op("Mul", shift @ self.gauge_, self.effort_)
