@@ -9,10 +9,10 @@ from bcictl import hookimpl
 def bcictl_features() -> dict[str, type[Any]]:
     from bcictl_plugins.features import covariance, csp, dwt, hjorth, mean, power, tangent
     from bcictl_plugins.features.drift import FollowDrift
+    from bcictl_plugins.features.outliers import RejectOutliers
     from bcictl_plugins.features.ranked_csp import RankedCsp
     from bcictl_plugins.features.ranking import LaplacianScore
     from bcictl_plugins.features.rstfc import Rstfc
-    from bcictl_plugins.features.outliers import RejectOutliers
     from bcictl_plugins.features.scaling import FeatureIca, MinMax, Pca, Standardise
     from bcictl_plugins.features.side_by_side import SideBySide
 
