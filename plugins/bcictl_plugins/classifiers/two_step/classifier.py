@@ -36,6 +36,8 @@ class TwoStep(SequenceStage, Classifier):
     def prepare(self, layout: Layout) -> Layout:
         if not 2 <= self.drift_s <= 3600:
             raise InputError(f"'drift_s' is {self.drift_s:g}. Choose from 2 to 3600 seconds.")
+        if REST not in layout.classes:
+            raise InputError("its first step needs a rest class. Add rest, or use 'lda'.")
         self.layout_ = layout
         self.population_ = None
         if self.prior:
