@@ -2,12 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint system-packages
 
 demo: $(VENV)/.installed
 	$(BIN)/bcictl demo $(ARGS)
 
-test: $(VENV)/.installed-dev
+test: system-packages $(VENV)/.installed-dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.installed-dev
@@ -15,6 +15,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+system-packages:
+	@PYTHON=$(PYTHON) .ci/install-system-packages || echo 'Without the packages in .ci/apt-packages.txt, the firmware tests will skip.'
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("bcictl needs Python 3.11 or later. Name one, such as: make demo PYTHON=python3.12")'
