@@ -8,9 +8,9 @@ from bcictl import Array, Graph, Tensor
 
 # Toward the calibration's baseline, so that part of a long effort always remains.
 _PULL = 0.1
-# A lower baseline makes commands easier, and a long rest asks for one. So the first half of a
+# A lower baseline makes commands easier, and a long rest asks for one. So the first part of a
 # standard deviation downward is resisted. Real drift goes further, and is followed.
-_RESISTANCE, _RESISTED = 1.4, 0.5
+_RESISTANCE, _RESISTED = 3.0, 0.3
 _HEAD_START_STEPS = 6
 # A stream is taken to begin at rest. If it does not, the error is toward no command.
 _RESTING_STEPS = 10
