@@ -13,6 +13,8 @@ from bcictl.training.trials import schedule_of
 
 SIGNIFICANCE = 0.05
 
+# With no signal this test errs as often as its level says, so 0.05 would leave no margin.
+_MOVEMENT_SIGNIFICANCE = 0.025
 _USABLE_HIT_RATE = 0.6
 _USABLE_WRONG_RATE = 0.2
 _USABLE_FALSE_PER_MIN = 3.0
@@ -36,8 +38,9 @@ def verdict_on(stretches: Stretches, score: dict[str, Any]) -> dict[str, Any]:
     movement from rest would move the hand the wrong way as often as the right one.
     """
     figures = trial_figures(stretches)
-    detects = REST in stretches.classes and figures["movement_p_value"] < SIGNIFICANCE
-    if figures["p_value"] >= SIGNIFICANCE:
+    detects = REST in stretches.classes and figures["movement_p_value"] < _MOVEMENT_SIGNIFICANCE
+    tells_apart = figures["p_value"] < SIGNIFICANCE
+    if not (tells_apart if len(stretches.movements) > 1 else detects):
         verdict = "chance"
     elif (
         detects
