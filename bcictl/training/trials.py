@@ -1,5 +1,6 @@
 """From a recording's events to its trials."""
 
+import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -38,16 +39,28 @@ def schedule_of(recording: Recording, events: Mapping[str, str] | None, trial_s:
         meaning = _own_meaning(event.label, recording)
         if chosen is not None:
             # A movement that the user left out is still not rest.
-            meaning = chosen.get(_key(event.label), IGNORE if meaning not in (None, REST) else None)
+            meaning = chosen.get(_key(event.label), meaning if meaning in (None, REST) else IGNORE)
         if meaning:
             classified.append(Event(event.onset_s, event.duration_s, meaning))
         elif event.duration_s >= _SHORTEST_SPAN_S:
             unknown.append(event)
     spans = _give_durations(classified, trial_s, recording.duration_s)
     ignored = [span for span in spans if span.label == IGNORE]
-    ignored += [event for event in unknown if not any(_overlap(event, span) for span in spans)]
+    unknown = [event for event in unknown if not any(_overlap(event, span) for span in spans)]
+    if not _is_the_pause(unknown, spans):
+        ignored += unknown
     trials = [span for span in spans if span.label not in (REST, IGNORE)]
     return without_spoiled(trials, ignored)
+
+
+def _is_the_pause(unknown: Sequence[Event], spans: Sequence[Event]) -> bool:
+    """One unmapped label that fills the time between all the cues can only be rest."""
+    if len({event.label for event in unknown}) != 1 or any(s.label == REST for s in spans):
+        return False
+    covered_s = sum(event.duration_s for event in (*unknown, *spans))
+    events = sorted((*unknown, *spans), key=lambda event: event.onset_s)
+    alternates = all((a in unknown) != (b in unknown) for a, b in itertools.pairwise(events))
+    return alternates and covered_s >= 0.9 * (events[-1].end_s - events[0].onset_s)
 
 
 def without_spoiled(trials: Sequence[Event], ignored: Sequence[Event]) -> Schedule:

@@ -70,3 +70,15 @@ def test_zero_may_be_named_as_rest_though_it_is_no_event():
     check_events([recording], {"0": "rest", "1": "left"})
     with pytest.raises(InputError, match="no recording has"):
         check_events([recording], {"0": "right", "1": "left"})
+
+
+@pytest.mark.parametrize("known", [{"T0": "rest"}, {}])
+def test_the_code_for_rest_needs_no_mapping(known):
+    events = [(0, 4, "T0"), (4, 4, "T1"), (8, 4, "T0"), (12, 4, "T2")]
+    result = schedule(events, {"T1": "move", "T2": "move"}, known)
+    assert (len(result.trials), result.ignored) == (2, ())
+
+
+def test_an_unknown_task_between_trials_is_not_rest():
+    result = schedule([(0, 4, "count"), (8, 4, "T1"), (16, 4, "count")], {"T1": "move"})
+    assert [span.label for span in result.ignored] == ["count", "count"]
