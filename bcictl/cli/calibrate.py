@@ -166,7 +166,8 @@ def command(
             model.save(output)
         quality = model.metadata["quality"]
         say(f"Wrote {output}: {', '.join(model.classes)} from {len(model.channels)} channels.\n")
-        say(describe_quality(quality))
+        files = [_argument(path) for path in (record_path, *added)]
+        say(describe_quality(quality, ["bcictl", "train", *files, "-o", _argument(output)]))
         if quality["verdict"] != "chance":
             words = ["bcictl", "run", _argument(output), "--source", spec, "--hand", "sim"]
             say(f"\nTry it on the virtual hand: {shlex.join(words)}")
