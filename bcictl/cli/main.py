@@ -62,8 +62,10 @@ def main() -> None:
     prepare_streams()
     logging.basicConfig(handlers=[StderrHandler()])
     logging.captureWarnings(True)
-    # As Ctrl-C does, so that drafts are removed and ports closed.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Both end through the clean-up, which removes drafts and closes ports. SIGINT is named since
+    # a script's background job inherits it as ignored, and a hand must still be stoppable.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
     try:
         bcictl(prog_name="bcictl")
     except Exception as error:
