@@ -97,11 +97,10 @@ def make_dataset(
     by_name = classes_by_name([recording.name for recording in recordings], file_labels)
     schedules = schedules_of(recordings, events, by_name, trial_s)
     rate_hz = recordings[0].rate_hz
-    hop = max(1, math.floor(rate_hz * _LONGEST_HOP_S + 1e-9))
+    hop, window_steps = hop_and_window(rate_hz, recipe.window_s)
     names = choose_channels(recordings, channels or recipe.channels, hop)
     signals = signals_of(recordings, names)
     step_s = hop / rate_hz
-    window_steps = max(1, round(recipe.window_s / step_s))
     warmup = warmup_steps(window_steps, timing, step_s)
     limits = learn_limits(signals, hop, rate_hz)
     if rest is None:
@@ -125,6 +124,12 @@ def make_dataset(
     dataset = Dataset(runs, Layout(tuple(names), rate_hz, hop, classes, (), window_steps), limits)
     _check_enough(dataset)
     return dataset
+
+
+def hop_and_window(rate_hz: float, window_s: float) -> tuple[int, int]:
+    """The samples in a hop, and the hops in a window."""
+    hop = max(1, math.floor(rate_hz * _LONGEST_HOP_S + 1e-9))
+    return hop, max(1, round(window_s / (hop / rate_hz)))
 
 
 def enough_rest(

@@ -20,7 +20,7 @@ def choose_channels(
     recordings: Sequence[Recording], wanted: str | Sequence[str], hop: int
 ) -> list[str]:
     """`wanted` is "all", "motor" or names. A bad electrode would only ever block the hand."""
-    names = _named(recordings[0], wanted)
+    names = named_channels(wanted, recordings[0].channels, recordings[0].name)
     good = [name for name in names if not any(_is_dead(r, name) for r in recordings)]
     if good:
         shares = lone_fault_shares(signals_of(recordings, good), hop, recordings[0].rate_hz)
@@ -41,13 +41,14 @@ def signals_of(recordings: Sequence[Recording], names: Sequence[str]) -> list[Ar
     return [r.data[find_channels(names, r.channels, r.name)].astype(np.float32) for r in recordings]
 
 
-def _named(first: Recording, wanted: str | Sequence[str]) -> list[str]:
+def named_channels(wanted: str | Sequence[str], available: Sequence[str], where: str) -> list[str]:
+    """Those of `available` that `wanted` stands for: "all", "motor" or names."""
     if not isinstance(wanted, str):
         if len({channel_key(name) for name in wanted}) < len(wanted):
             raise InputError(f"A channel stands twice in {', '.join(wanted)}. Name each once.")
-        return [first.channels[row] for row in find_channels(wanted, first.channels, first.name)]
-    motor = motor_channels(first.channels)
-    return motor if wanted == "motor" and len(motor) >= 2 else list(first.channels)
+        return [available[row] for row in find_channels(wanted, available, where)]
+    motor = motor_channels(available)
+    return motor if wanted == "motor" and len(motor) >= 2 else list(available)
 
 
 def _is_dead(recording: Recording, name: str) -> bool:

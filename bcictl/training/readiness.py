@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bcictl.channels import channel_key, find_channels, motor_channels
+from bcictl.channels import find_channels
 from bcictl.contracts.source import StreamInfo
 from bcictl.contracts.stage import Layout
 from bcictl.errors import InputError
@@ -16,7 +16,8 @@ from bcictl.recipe import Recipe
 from bcictl.recording import IGNORE, REST, Recording
 from bcictl.runtime.controller import Timing
 from bcictl.training.assembly import make_links
-from bcictl.training.dataset import FEWEST_TRIALS
+from bcictl.training.dataset import FEWEST_TRIALS, hop_and_window
+from bcictl.training.electrodes import named_channels
 from bcictl.training.trials import check_events, schedule_of
 
 _TRIAL_S = 4.0
@@ -29,8 +30,7 @@ def check_recipe(recipe: Recipe) -> None:
 
 def check_stages(recipe: Recipe, stream: StreamInfo, classes: Sequence[str]) -> None:
     """Refuse stages that do not suit these channels and this rate."""
-    hop = max(1, int(stream.rate_hz / 10))
-    window_steps = max(1, round(recipe.window_s * stream.rate_hz / hop))
+    hop, window_steps = hop_and_window(stream.rate_hz, recipe.window_s)
     layout = Layout(stream.channels, stream.rate_hz, hop, tuple(classes), (), window_steps)
     for link in make_links(recipe):
         with link.blamed():
@@ -67,14 +67,7 @@ def channels_to_use(
     stream: StreamInfo, wanted: str | Sequence[str], earlier: Sequence[Recording]
 ) -> list[str]:
     """The source's channels for `wanted`: "all", "motor" or names. `earlier` must have them too."""
-    if isinstance(wanted, str):
-        motor = motor_channels(stream.channels)
-        names = motor if wanted == "motor" and len(motor) >= 2 else list(stream.channels)
-    elif len(set(map(channel_key, wanted))) < len(wanted):
-        raise InputError(f"A channel stands twice in {', '.join(wanted)}. Name each once.")
-    else:
-        rows = find_channels(wanted, stream.channels, "The source")
-        names = [stream.channels[row] for row in rows]
+    names = named_channels(wanted, stream.channels, "The source")
     for recording in earlier:
         if not math.isclose(recording.rate_hz, stream.rate_hz, rel_tol=1e-4):
             raise InputError(
