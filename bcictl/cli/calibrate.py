@@ -145,7 +145,7 @@ def command(
         recorder = Recorder(record_path, patient=not source.live, event_classes=own_classes)
         like = StreamInfo(earlier[0].channels, earlier[0].rate_hz) if earlier else None
 
-        with _keeping(recorder, _train_command(context, record_path, events)):
+        with _keeping(recorder, shlex.join(_train_words(context, record_path, events))):
             with recorder, interrupting_on_hangup(), opened(source, like) as stream:
                 used = readiness.channels_to_use(stream, channels or chosen.channels, earlier)
                 readiness.check_stages(
@@ -166,8 +166,7 @@ def command(
             model.save(output)
         quality = model.metadata["quality"]
         say(f"Wrote {output}: {', '.join(model.classes)} from {len(model.channels)} channels.\n")
-        files = [_argument(path) for path in (record_path, *added)]
-        say(describe_quality(quality, ["bcictl", "train", *files, "-o", _argument(output)]))
+        say(describe_quality(quality, _train_words(context, record_path, None)))
         if quality["verdict"] != "chance":
             words = ["bcictl", "run", _argument(output), "--source", spec, "--hand", "sim"]
             say(f"\nTry it on the virtual hand: {shlex.join(words)}")
@@ -225,7 +224,9 @@ def _keeping(recorder: "Recorder", train_command: str) -> Iterator[None]:
         raise
 
 
-def _train_command(context: click.Context, recording: Path, events: dict[str, str] | None) -> str:
+def _train_words(
+    context: click.Context, recording: Path, events: dict[str, str] | None
+) -> list[str]:
     given = context.params
     files = map(_argument, (recording, *given["added"]))
     words = ["bcictl", "train", *files, "-o", _argument(given["output"])]
@@ -236,7 +237,7 @@ def _train_command(context: click.Context, recording: Path, events: dict[str, st
             value = given[name]
             text = ",".join(value) if isinstance(value, list) else str(value)
             words += [f"--{name.replace('_', '-')}", text]
-    return shlex.join(words)
+    return words
 
 
 def _argument(path: Path) -> str:
