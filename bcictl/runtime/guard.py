@@ -27,13 +27,12 @@ class Limits:
 
 @dataclass(frozen=True)
 class Fault:
-    kind: str
     reason: str
     lingers: bool = True
     """Whether the model's state must be rid of it, or forgets it within the warm-up."""
 
 
-MISSING = Fault("gap", "samples are missing")
+MISSING = Fault("samples are missing")
 
 
 class Meter:
@@ -69,11 +68,11 @@ class Guard:
         swing, roughness, newer_swing = self._meter.measure(hop)
         self._flat_for = (self._flat_for + 1) * (newer_swing <= self._flat)
         if (flat := self._flat_for >= self._patience).any():
-            return Fault("flat", f"{self._name(flat)} flat or railed; check the contact")
+            return Fault(f"{self._name(flat)} flat or railed; check the contact")
         excess = np.maximum(swing / self._swing, roughness / self._roughness)
         if (worst := excess.max()) > 1:
             reason = f"{self._name(excess > 1)} far outside the calibration's range; keep still"
-            return Fault("burst", reason, lingers=bool(worst > _VIOLENT))
+            return Fault(reason, lingers=bool(worst > _VIOLENT))
         return None
 
     def _name(self, affected: Array) -> str:

@@ -40,7 +40,7 @@ class GuardedNetwork:
         if not 0.99 < sum(probabilities) < 1.01:
             self._clean.clear()
             self._spoiled = True
-            return None, fault or Fault("model", "the model gave no probabilities")
+            return None, fault or Fault("the model gave no probabilities")
         if fault:
             self._spoiled |= fault.lingers
         else:
